@@ -6,7 +6,7 @@
 #define WFE_VERSION_H
 
 #define WFE_VERSION_MAJOR 1 /**< Also the soname's number. */
-#define WFE_VERSION_MINOR 0 /**< Rises when the API grows. */
+#define WFE_VERSION_MINOR 1 /**< Rises when the API grows. */
 #define WFE_VERSION_PATCH 0 /**< Rises with fixes. */
 
 /** The headers' version as one number: 10203 is 1.2.3. */

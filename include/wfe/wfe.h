@@ -110,6 +110,11 @@ WFE_API void wfe_arena_destroy(wfe_arena_t *arena);
  * @return The arena, or NULL with ENOMEM if it could not be made. */
 WFE_API wfe_arena_t *wfe_default_arena(void);
 
+/** Sets how the default arena will be made, before anything has used it. A zero field keeps the
+ * default arena's own default: the name "default", no limit and 1,024 threads.
+ * @return 0; EINVAL for a bad config; ENOMEM; or EBUSY if the default arena exists already. */
+WFE_API int wfe_default_arena_configure(const wfe_config_t *config);
+
 /** As wfe_malloc(), from @p arena. */
 WFE_API void *wfe_arena_malloc(wfe_arena_t *arena, size_t size);
 
@@ -191,6 +196,10 @@ static inline void *wfe_alloc_block(wfe_thread_t *self, size_t size);
  * may call the library: it has numbered slots of its own in the block's arena, and destructors that
  * it sets off run after it returns. */
 WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
+
+/** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */
+WFE_API void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
+                                       void (*destroy)(void *block));
 
 /** As wfe_retire(). */
 static inline void wfe_retire_block(wfe_thread_t *self, void *block);

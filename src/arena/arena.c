@@ -4,14 +4,14 @@
 #include <errno.h>
 #include <string.h>
 
-#include "arena/destructor.h"
 #include "arena/plan.h"
 #include "arena/registry.h"
-#include "arena/thread.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/help.h"
 #include "reclaim/record.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
 
 /* Every thread of a program may call wfe_malloc(). */
 enum {

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
-#include "arena/thread.h"
 #include "platform/error.h"
 #include "reclaim/record.h"
+#include "thread/thread.h"
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_mutex_t watchers_lock = PTHREAD_MUTEX_INITIALIZER;

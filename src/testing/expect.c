@@ -4,10 +4,10 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "arena/thread.h"
 #include "heap/block.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
+#include "thread/thread.h"
 #include "watchdog/format.h"
 #include "watchdog/poll.h"
 

@@ -7,9 +7,9 @@
 
 #include <stdlib.h>
 
-#include "arena/destructor.h"
-#include "arena/thread.h"
 #include "reclaim/cleanup.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
 #include "watchdog/checks.h"
 #include "watchdog/format.h"
 #include "watchdog/report.h"

@@ -1,12 +1,19 @@
 # shellcheck shell=bash
-# Part of the run script: tries each fault of faults.txt on a copy of build/schedule/plain.
+# Part of the run script: tries each fault in faults/ on a copy of build/schedule/plain. A fault is
+#
+#   fault NAME PROGRAM SCENARIO   what must catch it
+#   in FILE
+#   - a piece of a line, which must occur exactly once in FILE
+#   + what takes its place
+#
+# and may have more such changes. "extra" in place of "fault" leaves it out of the quick form.
 
 # substitute FILE OLD NEW
 substitute() {
     local text
     text=$(<"$1")
     [[ $text == *"$2"* && ${text#*"$2"} != *"$2"* ]] ||
-        die "faults.txt is out of date: ${1#"$out"/*/*/} must have this exactly once: $2"
+        die "a fault is out of date: ${1#"$out"/*/*/} must have this exactly once: $2"
     printf '%s\n' "${text/"$2"/"$3"}" >"$1"
 }
 
@@ -19,7 +26,7 @@ apply_fault() {
         -) old=$rest ;;
         +) substitute "$file" "$old" "$rest" ;;
         esac
-    done < <(sed -En "/^(fault|extra) $1 /,/^\$/p" "$here/faults.txt")
+    done < <(sed -Ens "/^(fault|extra) $1 /,/^\$/p" "$here"/faults/*.txt)
 }
 
 # try_fault NAME PROGRAM SCENARIO: prints what caught it. A fault that only crashes the build or
@@ -40,8 +47,8 @@ try_fault() {
 try_faults() {
     local kinds='fault|extra' faults name program scenario missed=()
     [ ${#quick[@]} = 0 ] || kinds=fault
-    faults=$(sed -En "s/^($kinds) (${1:-[^ ]+} )/\\2/p" "$here/faults.txt")
-    [ -n "$faults" ] || die "no such fault in verify/schedule/faults.txt: ${1:-}"
+    faults=$(sed -En "s/^($kinds) (${1:-[^ ]+} )/\\2/p" "$here"/faults/*.txt)
+    [ -n "$faults" ] || die "no such fault in verify/schedule/faults: ${1:-}"
     while read -r program scenario; do
         quietly "$out/plain/$program" --quick "$scenario" # it must pass without a fault
     done < <(cut -d' ' -f2,3 <<<"$faults" | sort -u)

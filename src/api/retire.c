@@ -1,9 +1,9 @@
 /* The calls that retire, free and clean up. None can fail, so each also works without a record. */
-#include "arena/check.h"
-#include "arena/destructor.h"
-#include "arena/thread.h"
+#include "api/check.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/spill.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
 
 static void retire(struct record *self, void *block)
 {

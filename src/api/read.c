@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <sched.h>
 
-#include "arena/check.h"
+#include "api/check.h"
 #include "platform/error.h"
 #include "reclaim/help.h"
 #include "reclaim/protect.h"

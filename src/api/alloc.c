@@ -2,13 +2,13 @@
 #include <errno.h>
 #include <string.h>
 
-#include "arena/check.h"
-#include "arena/destructor.h"
-#include "arena/thread.h"
+#include "api/check.h"
 #include "heap/large.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/help.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
 
 struct order {
     size_t size, alignment;

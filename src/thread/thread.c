@@ -1,13 +1,13 @@
-#include "arena/thread.h"
+#include "thread/thread.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-#include "arena/check.h"
-#include "arena/destructor.h"
+#include "api/check.h"
 #include "arena/registry.h"
 #include "platform/error.h"
 #include "reclaim/record.h"
+#include "thread/destructor.h"
 
 /* A thread that has attached to something. It is on the heap because others may have to tidy it up
  * after the thread and its TLS are gone. Under the registry's lock. */

@@ -1,9 +1,9 @@
-#include "arena/destructor.h"
+#include "thread/destructor.h"
 
 #include <errno.h>
 
-#include "arena/thread.h"
 #include "reclaim/slots.h"
+#include "thread/thread.h"
 
 /* One loop that runs destructors. Only wfe_arena_destroy() starts one inside another. */
 struct level {

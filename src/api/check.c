@@ -1,9 +1,9 @@
-#include "arena/check.h"
+#include "api/check.h"
 
 #include "arena/registry.h"
-#include "arena/thread.h"
 #include "heap/block.h"
 #include "platform/error.h"
+#include "thread/thread.h"
 
 enum finding {
     NOT_HERE,
