@@ -38,7 +38,7 @@ if(WFE_INSTALL)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)
-  add_subdirectory(demo)
+  add_subdirectory(examples/demo)
 endif()
 
 if(WFE_BUILD_TESTS)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # usage: abi.sh [--update]
-# Compares the ABI with the baseline in abi/, or rewrites the baseline. It has three parts:
+# Compares the ABI with the baseline in tests/packaging/abi, or rewrites that. It has three parts:
 #   libwfe.abi     exported functions, and the public types that they reach
 #   layout.abi     the structs that the inline paths freeze
 #   constants.txt  the headers' constants, which programs have compiled in
@@ -11,6 +11,7 @@ set -euo pipefail
 need_library_tools abigail-tools
 build library wfe
 cd "$root"
+baseline=tests/packaging/abi
 now=build/abi
 mkdir -p $now
 
@@ -33,23 +34,23 @@ constants_program() {
 }
 
 describe build/library/libwfe.so >$now/libwfe.abi
-cc -g -shared -fPIC -Iinclude abi/layout.c -o $now/layout.so
+cc -g -shared -fPIC -Iinclude $baseline/layout.c -o $now/layout.so
 abidw --no-architecture --no-corpus-path --no-comp-dir-path --no-elf-needed --no-show-locs \
     --type-id-style hash $now/layout.so >$now/layout.abi
 constants_program | cc -Iinclude -x c - -o $now/constants
 $now/constants >$now/constants.txt
 
 if [ $# -gt 0 ]; then
-    cp $now/{libwfe.abi,layout.abi,constants.txt} abi
-    say "Rewrote the baseline in abi/."
+    cp $now/{libwfe.abi,layout.abi,constants.txt} $baseline
+    say "Rewrote the baseline in $baseline."
     exit
 fi
 
 same=true
 # --harmless: it would otherwise pass over a renamed field, which is what a swap of two looks like.
-abidiff --harmless abi/layout.abi $now/layout.abi || same=false
-abidiff abi/libwfe.abi $now/libwfe.abi || same=false
-diff abi/constants.txt $now/constants.txt || same=false
+abidiff --harmless $baseline/layout.abi $now/layout.abi || same=false
+abidiff $baseline/libwfe.abi $now/libwfe.abi || same=false
+diff $baseline/constants.txt $now/constants.txt || same=false
 $same || die "the ABI differs from the baseline. If it only grew, run ./run abi --update;" \
     "any other change needs a new major version."
 say "The ABI is that of the baseline."

@@ -5,4 +5,4 @@ set -euo pipefail
 
 need_library_tools
 build library wfe_demo
-exec "$root/build/library/demo/wfe_demo" "$@"
+exec "$root/build/library/examples/demo/wfe_demo" "$@"

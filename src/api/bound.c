@@ -3,8 +3,8 @@
 
 #include <errno.h>
 
+#include "api/process.h"
 #include "arena/plan.h"
-#include "arena/registry.h"
 #include "heap/block.h"
 #include "heap/large.h"
 #include "platform/error.h"
@@ -52,7 +52,7 @@ static bool check(const wfe_workload_t *workload)
                                     sizeof workload->reserved)) {
         return false;
     } else {
-        return wfe_registry_start();
+        return wfe_process_start();
     }
     return false;
 }

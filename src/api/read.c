@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include "api/check.h"
+#include "api/life.h"
 #include "platform/error.h"
 #include "reclaim/help.h"
 #include "reclaim/protect.h"

@@ -1,5 +1,5 @@
 /* What a program can ask about an arena and about the library. */
-#include "arena/arena.h"
+#include "api/life.h"
 #include "reclaim/cleanup.h"
 
 /* The terms of a sum are read at different moments, so in a busy arena it may dip below zero. */

@@ -60,12 +60,6 @@ static inline wfe_arena_t *arena_of(const struct domain *domain)
     return (wfe_arena_t *)domain;
 }
 
-/* NULL stands for the default arena; the result is NULL only if that cannot be made. */
-static inline wfe_arena_t *arena_or_default(const wfe_arena_t *arena)
-{
-    return arena != NULL ? (wfe_arena_t *)arena : wfe_default_arena();
-}
-
 /* Makes one more member, vacant; NULL if there is no memory. The supply's lock is held. */
 struct member *wfe_arena_add_member(wfe_arena_t *arena);
 

@@ -8,9 +8,6 @@
 
 #include "arena/arena.h"
 
-/* Sets the library up, once. False, with the error set, if that failed. */
-bool wfe_registry_start(void);
-
 void wfe_registry_lock(void);
 bool wfe_registry_try_lock(void);
 void wfe_registry_unlock(void);

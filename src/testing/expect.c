@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "api/life.h"
 #include "heap/block.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"

@@ -3,11 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "api/check.h"
 #include "arena/registry.h"
-#include "platform/error.h"
 #include "reclaim/record.h"
-#include "thread/destructor.h"
 
 /* A thread that has attached to something. It is on the heap because others may have to tidy it up
  * after the thread and its TLS are gone. Under the registry's lock. */
@@ -174,9 +171,8 @@ static bool is_full(const wfe_arena_t *arena)
     return counter_get(&arena->threads) >= arena->max_threads;
 }
 
-/* Returns 0 or an errno value. A thread is counted before it gets a member, so there are never more
- * members than max_threads. */
-static int attach(wfe_arena_t *arena, struct record **record)
+/* A thread is counted before it gets a member, so there are never more members than max_threads. */
+int wfe_thread_attach(wfe_arena_t *arena, struct record **record)
 {
     if (is_full(arena)) {
         return EAGAIN;
@@ -204,61 +200,17 @@ struct record *wfe_thread_find_or_attach(wfe_arena_t *arena)
     struct record *record = wfe_thread_find(arena);
     if (record == NULL) {
         const int saved_errno = errno;
-        attach(arena, &record);
+        wfe_thread_attach(arena, &record);
         errno = saved_errno;
     }
     return record;
 }
 
-__attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given)
+void wfe_thread_detach(struct record *self)
 {
-    wfe_arena_t *const arena = arena_or_default(given);
-    if (arena == NULL) {
-        return NULL;
-    }
-    struct record *record = wfe_thread_find_or_attach(arena);
-    int error = 0;
-    if (record == NULL) {
-        wfe_thread_reap();
-        error = attach(arena, &record);
-    }
-    if (error == EAGAIN) {
-        wfe_fail(error, "arena \"%s\": its thread table is full: config.max_threads is %u",
-                 arena->name, arena->max_threads);
-    } else if (error != 0) {
-        wfe_fail(error, "arena \"%s\": no memory for a thread's record of %zu bytes", arena->name,
-                 arena->member_bytes);
-    } else if (given == NULL && !wfe_tools.checked) {
-        wfe_thread_state.in_default_arena = record;
-    }
-    return (wfe_thread_t *)record;
-}
-
-wfe_thread_t *wfe_attach(wfe_arena_t *arena)
-{
-    const struct thread_state *const state = &wfe_thread_state;
-    if (arena == NULL) {
-        if (state->in_default_arena != NULL) {
-            return &state->in_default_arena->handle;
-        }
-    } else if (state->recent.arena_id == arena->domain.heap.arena_id) {
-        return &state->recent.record->handle;
-    }
-    return attach_or_fail(arena);
-}
-
-void wfe_detach(wfe_thread_t *self)
-{
-    if (self == NULL) {
-        return;
-    }
-    check_handle("wfe_detach", self);
-    /* The call that set off a destructor, in whichever arena, may still need the record. */
-    if (wfe_thread_owns(record_of(self)) && !wfe_destructors_running()) {
-        wfe_registry_lock();
-        detach(member_of(record_of(self)));
-        wfe_registry_unlock();
-    }
+    wfe_registry_lock();
+    detach(member_of(self));
+    wfe_registry_unlock();
 }
 
 void wfe_thread_detach_all(wfe_arena_t *arena)
@@ -351,14 +303,4 @@ __attribute__((destructor)) static void on_unload(void)
     if (have_exit_key) {
         pthread_key_delete(exit_key);
     }
-}
-
-unsigned wfe_thread_index(const wfe_thread_t *self)
-{
-    return record_of(self)->position - 1;
-}
-
-unsigned wfe_thread_span(const wfe_thread_t *self)
-{
-    return domain_record_count(record_of(self)->domain) - 1;
 }

@@ -1,6 +1,6 @@
 /* Threads: which record the calling one has in an arena, and their coming and going. */
-#ifndef WFE_ARENA_THREAD_H
-#define WFE_ARENA_THREAD_H
+#ifndef WFE_THREAD_THREAD_H
+#define WFE_THREAD_THREAD_H
 
 #include "arena/arena.h"
 #include "platform/os.h"
@@ -32,6 +32,9 @@ struct record *wfe_thread_find(const wfe_arena_t *arena);
 struct record *wfe_thread_find_or_attach(wfe_arena_t *arena);
 bool wfe_thread_owns(const struct record *record);
 
+/* The caller is not attached. Returns 0, EAGAIN if the arena is full, or ENOMEM. */
+int wfe_thread_attach(wfe_arena_t *arena, struct record **record);
+void wfe_thread_detach(struct record *self);
 void wfe_thread_detach_all(wfe_arena_t *arena);
 /* Detaches threads that are dead. One that first attaches in the last round of its TLS destructors
  * gets no call at exit. Makes a system call for each attached thread in the process. */
@@ -39,7 +42,7 @@ void wfe_thread_reap(void);
 /* The same, unless it would have to wait. Returns whether it found any. */
 bool wfe_thread_try_reap(void);
 
-/* For the registry: once at the start, and in the child of a fork with the lock held. */
+/* Once at the start, and in the child of a fork with the lock held. */
 bool wfe_thread_start(void);
 void wfe_thread_forget_others(void);
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "api/life.h"
 #include "arena/registry.h"
 #include "platform/error.h"
 #include "reclaim/protect.h"

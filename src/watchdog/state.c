@@ -1,11 +1,12 @@
 #include "watchdog/state.h"
 
+#include "api/process.h"
 #include "arena/registry.h"
 #include "watchdog/timing.h"
 
 void wfe_watchdogs_lock(void)
 {
-    (void)wfe_registry_start(); /* if that fails, there is no arena to look at */
+    (void)wfe_process_start(); /* if that fails, there is no arena to look at */
     pthread_mutex_lock(wfe_registry_watchers_lock());
 }
 

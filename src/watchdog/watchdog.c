@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "api/life.h"
 #include "platform/error.h"
 #include "watchdog/checks.h"
 #include "watchdog/poll.h"

@@ -1,0 +1,67 @@
+/* The calls by which a thread joins an arena and leaves it. */
+#include <errno.h>
+
+#include "api/check.h"
+#include "api/life.h"
+#include "platform/error.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
+
+__attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given)
+{
+    wfe_arena_t *const arena = arena_or_default(given);
+    if (arena == NULL) {
+        return NULL;
+    }
+    struct record *record = wfe_thread_find_or_attach(arena);
+    int error = 0;
+    if (record == NULL) {
+        wfe_thread_reap();
+        error = wfe_thread_attach(arena, &record);
+    }
+    if (error == EAGAIN) {
+        wfe_fail(error, "arena \"%s\": its thread table is full: config.max_threads is %u",
+                 arena->name, arena->max_threads);
+    } else if (error != 0) {
+        wfe_fail(error, "arena \"%s\": no memory for a thread's record of %zu bytes", arena->name,
+                 arena->member_bytes);
+    } else if (given == NULL && !wfe_tools.checked) {
+        wfe_thread_state.in_default_arena = record;
+    }
+    return (wfe_thread_t *)record;
+}
+
+wfe_thread_t *wfe_attach(wfe_arena_t *arena)
+{
+    const struct thread_state *const state = &wfe_thread_state;
+    if (arena == NULL) {
+        if (state->in_default_arena != NULL) {
+            return &state->in_default_arena->handle;
+        }
+    } else if (state->recent.arena_id == arena->domain.heap.arena_id) {
+        return &state->recent.record->handle;
+    }
+    return attach_or_fail(arena);
+}
+
+void wfe_detach(wfe_thread_t *self)
+{
+    if (self == NULL) {
+        return;
+    }
+    check_handle("wfe_detach", self);
+    /* The call that set off a destructor, in whichever arena, may still need the record. */
+    if (wfe_thread_owns(record_of(self)) && !wfe_destructors_running()) {
+        wfe_thread_detach(record_of(self));
+    }
+}
+
+unsigned wfe_thread_index(const wfe_thread_t *self)
+{
+    return record_of(self)->position - 1;
+}
+
+unsigned wfe_thread_span(const wfe_thread_t *self)
+{
+    return domain_record_count(record_of(self)->domain) - 1;
+}
