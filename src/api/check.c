@@ -2,15 +2,9 @@
 
 #include "arena/registry.h"
 #include "heap/block.h"
+#include "heap/find.h"
 #include "platform/error.h"
 #include "thread/thread.h"
-
-enum finding {
-    NOT_HERE,
-    A_BLOCK,
-    NOT_A_START,
-    UNALLOCATED
-};
 
 void wfe_check_handle(const char *call, const wfe_thread_t *self)
 {
@@ -20,39 +14,6 @@ void wfe_check_handle(const char *call, const wfe_thread_t *self)
     }
 }
 
-/* `block` is within the chunk. Nothing but a page that is known to have a header is read. */
-static enum finding find_in_chunk(const struct chunk *chunk, const void *block)
-{
-    struct page *const page = page_of(block);
-    const uintptr_t index = ((uintptr_t)page - (uintptr_t)chunk->base) / PAGE_BYTES;
-    if (index >= chunk->pages || (atomic_load(&chunk->formatted) & bit((unsigned)index)) == 0) {
-        return chunk->is_block && atomic_load(&chunk->formatted) != 0 ? NOT_A_START : UNALLOCATED;
-    }
-    const unsigned number = page_block_index(page, block);
-    if (number >= page->capacity || page_block(page, number) != block) {
-        return NOT_A_START;
-    }
-    const uint64_t free_bits = atomic_load(&page->free_map[number / WORD_BITS]);
-    return (free_bits & bit(number % WORD_BITS)) != 0 ? UNALLOCATED : A_BLOCK;
-}
-
-static enum finding find_in_heap(struct heap *heap, const void *block)
-{
-    enum finding finding = NOT_HERE;
-    pthread_mutex_lock(&heap->supply.lock);
-    for (const struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL && finding == NOT_HERE;
-         chunk = chunk->next) {
-        const void *const start = chunk->memory != NULL ? chunk->memory : chunk->base;
-        const size_t bytes =
-            chunk->memory != NULL ? chunk->memory_bytes : (size_t)chunk->pages * PAGE_BYTES;
-        if ((uintptr_t)block - (uintptr_t)start < bytes) {
-            finding = find_in_chunk(chunk, block);
-        }
-    }
-    pthread_mutex_unlock(&heap->supply.lock);
-    return finding;
-}
-
 /* Newest first, so an arena that lives in a block of another one is asked before it. */
 static enum finding find_anywhere(const void *block)
 {
@@ -60,7 +21,7 @@ static enum finding find_anywhere(const void *block)
     wfe_registry_lock();
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL && finding == NOT_HERE;
          arena = arena->next) {
-        finding = find_in_heap(&arena->domain.heap, block);
+        finding = wfe_heap_find(&arena->domain.heap, block).finding;
     }
     wfe_registry_unlock();
     return finding;
@@ -71,7 +32,7 @@ static void require_block(const char *call, const char *role, const wfe_thread_t
                           const void *block)
 {
     struct domain *const domain = self != NULL ? record_of(self)->domain : NULL;
-    enum finding finding = domain != NULL ? find_in_heap(&domain->heap, block) : NOT_HERE;
+    enum finding finding = domain != NULL ? wfe_heap_find(&domain->heap, block).finding : NOT_HERE;
     if (finding == NOT_HERE) {
         finding = find_anywhere(block);
     }

@@ -131,6 +131,12 @@ void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment)
                              : refill(cache, size_class);
 }
 
+void *wfe_cache_take_table(struct cache *cache)
+{
+    void *table = NULL;
+    return take_blocks(cache, CLASS_TABLE, &table, 1) != 0 ? table : NULL;
+}
+
 /* Gives up to `most` blocks back to their pages, those of one word of a free map together. */
 static void drain_bin(struct cache *cache, unsigned size_class, unsigned most)
 {
@@ -186,6 +192,8 @@ void wfe_cache_flush(struct cache *cache)
 {
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         drain_bin(cache, size_class, BIN_MAX_BLOCKS);
+    }
+    for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
         struct page *const page = cache->pages[size_class];
         if (page != NULL) {
             cache->pages[size_class] = NULL;
@@ -196,6 +204,7 @@ void wfe_cache_flush(struct cache *cache)
 
 void wfe_cache_abandon(struct cache *cache)
 {
+    cache->pages[CLASS_TABLE] = NULL;
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         count_returned(cache, bin_count(cache, size_class), wfe_class_strides[size_class]);
         reset_class(cache, size_class);

@@ -19,7 +19,7 @@ struct cache {
     _Atomic uint64_t out_blocks, out_bytes;
     /* Taken from pages since the user of the cache last zeroed these. */
     uint64_t recent_blocks, recent_bytes;
-    struct page *pages[CLASS_COUNT];
+    struct page *pages[CLASS_END];
 };
 
 struct tally {
@@ -30,6 +30,8 @@ void wfe_cache_init(struct cache *cache, struct heap *heap, struct wfe_impl_bin 
                     unsigned bin_blocks);
 /* A block with no header yet, or NULL. */
 void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment);
+/* Memory for a table of counters, or NULL. It is in no tally. */
+void *wfe_cache_take_table(struct cache *cache);
 /* `cache` is NULL for a thread that has none. */
 void wfe_cache_free(struct cache *cache, void *block);
 /* Empties the bins and disowns the pages. */

@@ -33,6 +33,7 @@ struct heap {
     _Alignas(CACHE_LINE) struct pool pool;
     /* What threads without a cache gave back. */
     _Atomic uint64_t returned_blocks, returned_bytes;
+    _Atomic uint64_t marks; /* see marks.c */
 };
 
 /* See QUARANTINED_CHUNKS. Checked mode needs it to tell a double free from a foreign pointer. */

@@ -26,14 +26,13 @@ static void *format(struct heap *heap, struct place first, size_t pages, size_t 
         place.chunk->base += skipped * PAGE_BYTES;
         pthread_mutex_unlock(&heap->supply.lock);
     }
-    struct page *const page = wfe_page_init(heap, place);
+    struct page *const page = wfe_page_init(heap, place, 1);
     page->head =
         (struct wfe_impl_page){.block_bytes = pages * PAGE_BYTES,
                                .usable_bytes = pages * PAGE_BYTES - offset - WFE_IMPL_HEADER_BYTES,
                                .size_class = CLASS_LARGE};
     page->reciprocal = 0;
     page->first_offset = (uint32_t)(offset - skipped * PAGE_BYTES);
-    page->capacity = 1;
     page->run_first = (uint8_t)first.index;
     page->run_pages = pooled ? (uint8_t)pages : 0;
     tools_allow(page->side, sizeof(union side));

@@ -39,7 +39,7 @@ unsigned wfe_page_capacity(unsigned size_class)
 }
 
 /* The stores are relaxed: other threads learn of the page through a block or a list. */
-struct page *wfe_page_init(struct heap *heap, struct place place)
+struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capacity)
 {
     struct page *const page = place_memory(place);
     tools_allow(page, PAGE_HEADER_BYTES);
@@ -47,10 +47,13 @@ struct page *wfe_page_init(struct heap *heap, struct place place)
     page->heap = heap;
     page->chunk = place.chunk;
     page->index = (uint8_t)place.index;
-    atomic_store_explicit(&page->spilled, 0, memory_order_relaxed);
+    page->capacity = (uint16_t)capacity;
+    atomic_store_explicit(&page->marks, 0, memory_order_relaxed);
+    atomic_store_explicit(&page->counts, capacity <= HEADER_COUNTS ? &page->header_counts[2] : NULL,
+                          memory_order_relaxed);
     for (unsigned word = 0; word < PAGE_MAP_WORDS; word++) {
         atomic_store_explicit(&page->free_map[word], 0, memory_order_relaxed);
-        atomic_store_explicit(&page->spill_map[word], 0, memory_order_relaxed);
+        atomic_store_explicit(&page->mark_map[word], 0, memory_order_relaxed);
     }
     /* Pairs with the loads by checked mode and by the child of a fork. */
     atomic_fetch_or(&place.chunk->formatted, bit(place.index));
@@ -61,6 +64,10 @@ void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
     struct pool *const pool = &page->heap->pool;
     const struct place run = {page->chunk, first};
+    void *const table = page->capacity > HEADER_COUNTS ? atomic_load(&page->counts) : NULL;
+    if (table != NULL) {
+        wfe_page_free_table(table);
+    }
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
     wfe_pool_put(pool, LIST_EMPTY, run, count);
@@ -68,15 +75,14 @@ void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 
 struct page *wfe_page_format(struct heap *heap, struct place place, unsigned size_class)
 {
-    struct page *const page = wfe_page_init(heap, place);
     const uint32_t stride = wfe_class_strides[size_class];
     const unsigned capacity = wfe_page_capacity(size_class);
+    struct page *const page = wfe_page_init(heap, place, capacity);
     page->head = (struct wfe_impl_page){.block_bytes = stride,
                                         .usable_bytes = stride - WFE_IMPL_HEADER_BYTES,
                                         .size_class = size_class};
     page->reciprocal = UINT32_MAX / stride + 1;
     page->first_offset = (uint32_t)first_offset(size_class, capacity);
-    page->capacity = (uint16_t)capacity;
     page->next_block = page->taken = 0;
     tools_allow(page->side, capacity * sizeof(union side));
     /* Relaxed, as in wfe_page_init(). */
@@ -178,10 +184,27 @@ void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask)
     drop_references(page, (uint64_t)__builtin_popcountll(mask));
 }
 
+void wfe_page_free_table(void *table)
+{
+    struct page *const page = page_of(table);
+    tools_forbid(table, COUNT_TABLE_BYTES);
+    wfe_page_free_blocks(page, 0, bit(page_block_index(page, table)));
+}
+
+void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void *context),
+                        void *context)
+{
+    for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
+        for (uint64_t left = atomic_load(&chunk->formatted); left != 0; left &= left - 1) {
+            visit(place_memory((struct place){chunk, lowest_bit(left)}), context);
+        }
+    }
+}
+
 void wfe_page_collect_empty(struct heap *heap)
 {
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
+        for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
             for (uint64_t left = atomic_load(&chunk->lists[size_class]); left != 0;
                  left &= left - 1) {
                 discard_if_empty(&heap->pool, size_class, (struct place){chunk, lowest_bit(left)});

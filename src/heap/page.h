@@ -15,12 +15,14 @@
 enum {
     /* Enough bits for the smallest class, which takes a stride and a side word per block. */
     PAGE_MAP_WORDS = PAGE_BYTES / (WFE_IMPL_CLASS_STEP + sizeof(uint64_t)) / WORD_BITS,
+    /* A page of so few blocks has their counters in the part of its free map that it cannot use. */
+    HEADER_COUNTS = (PAGE_MAP_WORDS - 1) * sizeof(uint64_t) / sizeof(uint32_t),
     RECIPROCAL_SHIFT = 32
 };
 
 union side {
     void *next;          /* while parked, or waiting for its destructor */
-    uint64_t retire_era; /* while spilled */
+    uint64_t retire_era; /* while marked */
 };
 
 struct page {
@@ -41,16 +43,23 @@ struct page {
 
     /* Shared; see page.c. */
     atomic_bool unlisted;
-    _Atomic uint16_t spilled;
+    _Atomic uint16_t marks; /* see marks.c */
     _Atomic uint64_t references;
-    _Atomic uint64_t free_map[PAGE_MAP_WORDS];
-    _Atomic uint64_t spill_map[PAGE_MAP_WORDS];
+    _Atomic(_Atomic uint32_t *) counts; /* see counts.h */
+    union {
+        _Atomic uint64_t free_map[PAGE_MAP_WORDS];
+        _Atomic uint32_t header_counts[PAGE_MAP_WORDS * 2]; /* the last HEADER_COUNTS of them */
+    };
+    _Atomic uint64_t mark_map[PAGE_MAP_WORDS];
     union side side[];
 };
 
 enum {
     PAGE_HEADER_BYTES = offsetof(struct page, side)
 };
+
+_Static_assert(PAGE_MAP_WORDS * sizeof(uint32_t) * WORD_BITS <= COUNT_TABLE_BYTES,
+               "a table has a counter for each block");
 
 static inline struct page *page_of(const void *block)
 {
@@ -98,7 +107,7 @@ static inline uint64_t block_bytes(const void *block)
 unsigned wfe_page_capacity(unsigned size_class);
 
 /* Writes the header of a page with no blocks yet. */
-struct page *wfe_page_init(struct heap *heap, struct place place);
+struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capacity);
 /* Gives pages that have no blocks left back to the pool. */
 void wfe_page_discard(struct page *page, unsigned first, unsigned count);
 
@@ -113,6 +122,12 @@ void wfe_page_disown(struct page *page);
 
 /* Frees the blocks of one word of the free map. Any thread; a constant number of steps. */
 void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask);
+
+void wfe_page_free_table(void *table);
+
+/* Visits every page that has a header. No other thread may use the heap meanwhile. */
+void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void *context),
+                        void *context);
 
 /* Moves to the pool any empty page that a race left on its class's list. */
 void wfe_page_collect_empty(struct heap *heap);

@@ -3,6 +3,7 @@
 void wfe_pool_add(struct pool *pool, struct chunk *chunk)
 {
     chunk->next = pool_chunks(pool);
+    chunk->number = chunk->next != NULL ? chunk->next->number + 1 : 0;
     /* Release: pairs with pool_chunks(). */
     atomic_store_explicit(&pool->chunks, chunk, memory_order_release);
 }

@@ -17,15 +17,16 @@ enum {
     CHUNK_PAGES = WORD_BITS
 };
 
-/* List n below CLASS_COUNT holds the pages of class n that have free blocks and no owner. */
+/* List n below CLASS_END holds the pages of class n that have free blocks and no owner. */
 enum {
-    LIST_EMPTY = CLASS_COUNT, /* pages of no class */
-    LIST_SPILLED,             /* pages with spilled blocks, whichever other list they are on */
+    LIST_EMPTY = CLASS_END, /* pages of no class */
+    LIST_MARKED,            /* pages with marked blocks, whichever other list they are on */
     LIST_COUNT
 };
 
 struct chunk {
     struct chunk *next; /* fixed once the descriptor is in the pool */
+    uint64_t number;    /* likewise */
     /* Written under the supply's lock, while the chunk is on no list. */
     struct chunk *next_unused;
     void *memory; /* as the back end gave it; NULL if the chunk has none of its own */

@@ -11,11 +11,15 @@ enum {
     CLASS_COUNT = 42,
     /* The class of a block that has whole pages to itself. Its bin never has room. */
     CLASS_LARGE = CLASS_COUNT,
+    /* The class of the tables in counts.h, which users never get. It has no bin. */
+    CLASS_TABLE,
+    CLASS_END,
+    COUNT_TABLE_BYTES = 5376, /* six to a page */
     BLOCK_ALIGNMENT = 16
 };
 _Static_assert((int)CLASS_LARGE < (int)WFE_IMPL_BINS, "every class needs a bin");
 
-extern const uint16_t wfe_class_strides[CLASS_COUNT];
+extern const uint16_t wfe_class_strides[CLASS_END];
 
 static inline size_t round_up(size_t value, size_t multiple)
 {

@@ -64,7 +64,7 @@ struct record {
     /* The owner's. */
     _Alignas(CACHE_LINE) struct backlog *ward; /* an idle thread's, which this one is draining */
     unsigned next_ward;
-    struct place spill_cursor;
+    uint64_t spill_cursor;
     unsigned spill_resume;      /* 0, or the block at which to go on in the cursor's page */
     uint64_t sealed, reclaimed; /* blocks, so far */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */

@@ -1,9 +1,3 @@
-/*
- * A page's `spilled` count rises before a block's bit is set, and falls before the block is
- * reclaimed, so the page exists while the count is above zero. Whoever raises it from zero lists
- * the page. The sweeper that takes it off the list is then the only one to clear bits, and lists it
- * again unless it brings the count back to zero.
- */
 #include "reclaim/spill.h"
 
 #include "reclaim/scan.h"
@@ -17,45 +11,30 @@ struct sweep {
 
 void wfe_spill(void *block, uint64_t retire_era)
 {
-    struct page *const page = page_of(block);
-    struct domain *const domain = domain_of_heap(page->heap);
-    const unsigned index = page_block_index(page, block);
-    page->side[index].retire_era = retire_era;
+    struct domain *const domain = domain_of_block(block);
+    block_side(block)->retire_era = retire_era;
     counter_add_shared(&domain->spilled_blocks, 1);
-    if (atomic_fetch_add(&page->spilled, 1) == 0) {
-        wfe_pool_put(&page->heap->pool, LIST_SPILLED, page_place(page), 1);
-    }
-    counter_add_shared(&domain->spilled_bytes, page->head.block_bytes);
-    /* Pairs with the load in take_from_page(). From here on the page may go away. */
-    atomic_fetch_or(&page->spill_map[index / WORD_BITS], bit(index % WORD_BITS));
+    counter_add_shared(&domain->spilled_bytes, block_bytes(block));
+    wfe_marks_add(block);
 }
 
-/* Takes blocks from index `next` on, from a page that is off the list. Returns where to go on if
- * the sweep filled up first, or else 0. At most PAGE_MAP_WORDS + SWEEP_BLOCKS rounds. */
-static unsigned take_from_page(struct page *page, unsigned next, struct sweep *sweep)
+/* Takes blocks from index `from` on, and marks the others again. Returns where to go on if the
+ * sweep filled up first, or else 0. */
+static unsigned take_from_page(struct marks *marks, unsigned from, struct sweep *sweep)
 {
-    struct domain *const domain = domain_of_heap(page->heap);
-    const unsigned before = sweep->count;
-    while (next < page->capacity && sweep->count < SWEEP_BLOCKS) {
-        _Atomic uint64_t *const word = &page->spill_map[next / WORD_BITS];
-        const uint64_t bits = atomic_load(word) & ~low_bits(next % WORD_BITS);
-        next -= next % WORD_BITS;
-        if (bits == 0) {
-            next += WORD_BITS;
+    unsigned resume = 0;
+    for (void *block = wfe_marks_next(marks); block != NULL; block = wfe_marks_next(marks)) {
+        const unsigned index = page_block_index(marks->page, block);
+        if (index < from || sweep->count == SWEEP_BLOCKS) {
+            resume = resume == 0 && index >= from ? index : resume;
+            wfe_marks_add(block);
             continue;
         }
-        next += lowest_bit(bits);
-        atomic_fetch_and(word, ~bit(next % WORD_BITS));
-        sweep->blocks[sweep->count] = page_block(page, next);
-        sweep->retire_eras[sweep->count++] = page->side[next++].retire_era;
+        counter_add_shared(&domain_of_block(block)->spilled_bytes, -block_bytes(block));
+        counter_add_shared(&domain_of_block(block)->spilled_blocks, -UINT64_C(1));
+        sweep->blocks[sweep->count] = block;
+        sweep->retire_eras[sweep->count++] = block_side(block)->retire_era;
     }
-    const uint16_t taken = (uint16_t)(sweep->count - before);
-    const unsigned resume = next < page->capacity ? next : 0;
-    counter_add_shared(&domain->spilled_bytes, -(taken * page->head.block_bytes));
-    if (atomic_fetch_sub(&page->spilled, taken) != taken) {
-        wfe_pool_put(&page->heap->pool, LIST_SPILLED, page_place(page), 1);
-    }
-    counter_add_shared(&domain->spilled_blocks, -(uint64_t)taken);
     return resume;
 }
 
@@ -63,16 +42,19 @@ static unsigned take_from_page(struct page *page, unsigned next, struct sweep *s
  * SWEEP_BLOCKS pages. */
 static void collect(struct record *self, struct sweep *sweep)
 {
-    struct pool *const pool = &self->domain->heap.pool;
     for (unsigned pages = 0; pages < SWEEP_BLOCKS && sweep->count < SWEEP_BLOCKS; pages++) {
-        if (self->spill_resume == 0 || !wfe_pool_claim(pool, LIST_SPILLED, self->spill_cursor, 1)) {
-            self->spill_resume = 0;
-            if (!wfe_pool_take(pool, LIST_SPILLED, &self->spill_cursor, 1)) {
+        struct marks marks;
+        const uint64_t start = self->spill_cursor;
+        if (!wfe_marks_take(&self->domain->heap, &self->spill_cursor, &marks)) {
+            self->spill_cursor = self->spill_resume = 0;
+            if (start == 0) {
                 return;
             }
+            continue;
         }
-        self->spill_resume =
-            take_from_page(place_memory(self->spill_cursor), self->spill_resume, sweep);
+        const unsigned from = self->spill_cursor == start + 1 ? self->spill_resume : 0;
+        self->spill_resume = take_from_page(&marks, from, sweep);
+        self->spill_cursor -= self->spill_resume != 0;
     }
 }
 
@@ -91,42 +73,19 @@ unsigned wfe_spill_sweep(struct record *self, struct backlog *backlog)
     return sweep.count;
 }
 
-/* Sets a page's count from its bits, and returns it. Reads only, unless the two differ. */
-static uint64_t recount_page(struct page *page)
+static void count_page(struct page *page, void *context)
 {
-    int count = 0;
-    for (unsigned word = 0; word < PAGE_MAP_WORDS; word++) {
-        count += __builtin_popcountll(atomic_load(&page->spill_map[word]));
-    }
-    if (atomic_load(&page->spilled) != count) {
-        atomic_store(&page->spilled, (uint16_t)count);
-    }
-    return (uint64_t)count;
+    struct domain *const domain = context;
+    counter_add(&domain->spilled_blocks, atomic_load(&page->marks));
+    counter_add(&domain->spilled_bytes, atomic_load(&page->marks) * page->head.block_bytes);
 }
 
-/* The domain's count of blocks is the first thing to rise and the last to fall, so if it is zero no
- * thread was in the middle of anything. */
 void wfe_spill_repair(struct domain *domain)
 {
-    struct pool *const pool = &domain->heap.pool;
-    if (counter_get(&domain->spilled_blocks) == 0) {
-        return;
+    wfe_marks_repair(&domain->heap);
+    if (counter_get(&domain->spilled_blocks) != 0) {
+        counter_set(&domain->spilled_blocks, 0);
+        counter_set(&domain->spilled_bytes, 0);
+        wfe_heap_each_page(&domain->heap, count_page, domain);
     }
-    struct tally total = {0, 0};
-    counter_set(&pool->listed[LIST_SPILLED], 0);
-    for (struct chunk *chunk = pool_chunks(pool); chunk != NULL; chunk = chunk->next) {
-        atomic_store(&chunk->lists[LIST_SPILLED], 0);
-        for (uint64_t left = atomic_load(&chunk->formatted); left != 0; left &= left - 1) {
-            const struct place place = {chunk, lowest_bit(left)};
-            struct page *const page = place_memory(place);
-            const uint64_t count = recount_page(page);
-            if (count > 0) {
-                total.blocks += count;
-                total.bytes += count * page->head.block_bytes;
-                wfe_pool_put(pool, LIST_SPILLED, place, 1);
-            }
-        }
-    }
-    counter_set(&domain->spilled_blocks, total.blocks);
-    counter_set(&domain->spilled_bytes, total.bytes);
 }

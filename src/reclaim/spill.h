@@ -8,6 +8,7 @@
 #ifndef WFE_RECLAIM_SPILL_H
 #define WFE_RECLAIM_SPILL_H
 
+#include "heap/marks.h"
 #include "reclaim/domain.h"
 
 /* The blocks that one sweep looks at, under one scan. */
@@ -28,7 +29,7 @@ void wfe_spill_repair(struct domain *domain);
 
 static inline bool spill_any(const struct domain *domain)
 {
-    return pool_has(&domain->heap.pool, LIST_SPILLED);
+    return heap_has_marks(&domain->heap);
 }
 
 #endif

@@ -1,0 +1,102 @@
+/*
+ * A page's `marks` count rises before a block's bit is set, and falls before the block is handed to
+ * its taker, so the page exists while the count is above zero. Whoever raises it from zero lists
+ * the page. The thread that takes it off the list is then the only one to clear bits, and lists it
+ * again unless it brings the count back to zero. So a thread that stalls hides only that page.
+ *
+ * The heap's count is the first thing to rise and the last to fall. While it is zero there is no
+ * mark, and no thread is in the middle of a change.
+ */
+#include "heap/marks.h"
+
+void wfe_marks_add(void *block)
+{
+    struct page *const page = page_of(block);
+    const unsigned index = page_block_index(page, block);
+    atomic_fetch_add(&page->heap->marks, 1);
+    if (atomic_fetch_add(&page->marks, 1) == 0) {
+        wfe_pool_put(&page->heap->pool, LIST_MARKED, page_place(page), 1);
+    }
+    /* Pairs with the exchange in take_map(). From here on the page may go away. */
+    atomic_fetch_or(&page->mark_map[index / WORD_BITS], bit(index % WORD_BITS));
+}
+
+/* The caller has taken the page off the list. At most PAGE_MAP_WORDS rounds. */
+static void take_map(struct page *page, struct marks *out)
+{
+    struct heap *const heap = page->heap;
+    unsigned count = 0;
+    out->page = page;
+    for (unsigned word = 0; word * WORD_BITS < page->capacity; word++) {
+        /* Relaxed: only spares an exchange. A bit that it misses is still in the page's count. */
+        if (atomic_load_explicit(&page->mark_map[word], memory_order_relaxed) != 0) {
+            out->map[word] = atomic_exchange(&page->mark_map[word], 0);
+            count += (unsigned)__builtin_popcountll(out->map[word]);
+        }
+    }
+    if (atomic_fetch_sub(&page->marks, (uint16_t)count) != count) {
+        wfe_pool_put(&heap->pool, LIST_MARKED, page_place(page), 1);
+    }
+    atomic_fetch_sub(&heap->marks, count);
+}
+
+bool wfe_marks_take(struct heap *heap, uint64_t *cursor, struct marks *out)
+{
+    struct place first = {0};
+    for (struct chunk *chunk = heap_has_marks(heap) ? pool_chunks(&heap->pool) : NULL;
+         chunk != NULL && chunk->number >= *cursor / CHUNK_PAGES; chunk = chunk->next) {
+        const unsigned skipped = chunk->number == *cursor / CHUNK_PAGES ? *cursor % CHUNK_PAGES : 0;
+        const uint64_t pages = atomic_load(&chunk->lists[LIST_MARKED]) & ~low_bits(skipped);
+        if (pages != 0) {
+            first = (struct place){chunk, lowest_bit(pages)};
+        }
+    }
+    if (first.chunk == NULL) {
+        return false;
+    }
+    *cursor = first.chunk->number * CHUNK_PAGES + first.index + 1;
+    *out = (struct marks){0};
+    if (wfe_pool_claim(&heap->pool, LIST_MARKED, first, 1)) {
+        take_map(place_memory(first), out);
+    }
+    return true;
+}
+
+/* At most PAGE_MAP_WORDS rounds, all on the caller's own memory. */
+void *wfe_marks_next(struct marks *marks)
+{
+    for (unsigned word = 0; word < PAGE_MAP_WORDS; word++) {
+        const uint64_t bits = marks->map[word];
+        if (bits != 0) {
+            marks->map[word] = bits & (bits - 1);
+            return page_block(marks->page, word * WORD_BITS + lowest_bit(bits));
+        }
+    }
+    return NULL;
+}
+
+/* Writes to the page only if its count is wrong, which spares the child a copy of it. */
+static void recount(struct page *page, void *context)
+{
+    struct heap *const heap = context;
+    unsigned count = 0;
+    for (unsigned word = 0; word * WORD_BITS < page->capacity; word++) {
+        count += (unsigned)__builtin_popcountll(atomic_load(&page->mark_map[word]));
+    }
+    if (atomic_load(&page->marks) != count) {
+        atomic_store(&page->marks, (uint16_t)count);
+    }
+    (void)wfe_pool_claim(&heap->pool, LIST_MARKED, page_place(page), 1);
+    if (count > 0) {
+        wfe_pool_put(&heap->pool, LIST_MARKED, page_place(page), 1);
+        atomic_fetch_add(&heap->marks, count);
+    }
+}
+
+void wfe_marks_repair(struct heap *heap)
+{
+    if (heap_has_marks(heap)) {
+        atomic_store(&heap->marks, 0);
+        wfe_heap_each_page(heap, recount, heap);
+    }
+}
