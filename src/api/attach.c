@@ -3,6 +3,7 @@
 
 #include "api/check.h"
 #include "api/life.h"
+#include "api/process.h"
 #include "platform/error.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
@@ -16,6 +17,7 @@ __attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given
     struct record *record = wfe_thread_find_or_attach(arena);
     int error = 0;
     if (record == NULL) {
+        wfe_process_catch_up();
         wfe_thread_reap();
         error = wfe_thread_attach(arena, &record);
     }
@@ -40,6 +42,11 @@ wfe_thread_t *wfe_attach(wfe_arena_t *arena)
         }
     } else if (state->recent.arena_id == arena->domain.heap.arena_id) {
         return &state->recent.record->handle;
+    } else {
+        struct record *const record = wfe_thread_find(arena);
+        if (record != NULL) {
+            return &record->handle;
+        }
     }
     return attach_or_fail(arena);
 }

@@ -6,6 +6,7 @@
 #include "arena/make.h"
 #include "arena/registry.h"
 #include "platform/error.h"
+#include "platform/lock.h"
 #include "reclaim/cleanup.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
@@ -28,25 +29,47 @@ wfe_arena_t *wfe_arena_create(const wfe_config_t *config)
     return arena;
 }
 
-wfe_arena_t *wfe_default_arena(void)
+/* Returns 0, EBUSY without setting the error, or another errno value with it set. The arena is made
+ * outside the registry's lock, since its back end may be the program's own code. */
+static int create_default(wfe_config_t config)
 {
-    /* Pairs with the store below. */
-    wfe_arena_t *arena = atomic_load(&default_arena);
-    if (arena != NULL || !wfe_process_start()) {
-        return arena;
+    config.name = config.name != NULL ? config.name : "default";
+    config.max_threads = config.max_threads != 0 ? config.max_threads : DEFAULT_ARENA_THREADS;
+    wfe_arena_t *const arena = wfe_process_start() ? wfe_arena_make(&config) : NULL;
+    if (arena == NULL) {
+        return errno;
     }
     wfe_registry_lock();
-    arena = atomic_load(&default_arena);
-    if (arena == NULL) {
-        arena = wfe_arena_make(
-            &(wfe_config_t){.name = "default", .max_threads = DEFAULT_ARENA_THREADS});
-        if (arena != NULL) {
-            wfe_registry_add(arena);
-            atomic_store(&default_arena, arena);
-        }
+    const bool is_first = atomic_load(&default_arena) == NULL;
+    if (is_first) {
+        wfe_registry_add(arena);
+        atomic_store(&default_arena, arena); /* pairs with every load of it */
     }
     wfe_registry_unlock();
-    return arena;
+    if (!is_first) {
+        wfe_arena_unmake(arena);
+    }
+    return is_first ? 0 : EBUSY;
+}
+
+wfe_arena_t *wfe_default_arena(void)
+{
+    if (atomic_load(&default_arena) == NULL) {
+        create_default((wfe_config_t){0});
+    }
+    return atomic_load(&default_arena);
+}
+
+int wfe_default_arena_configure(const wfe_config_t *config)
+{
+    const int error = atomic_load(&default_arena) != NULL
+                          ? EBUSY
+                          : create_default(config != NULL ? *config : (wfe_config_t){0});
+    if (error == EBUSY) {
+        wfe_fail(error,
+                 "the default arena exists already: configure it once, before its first use");
+    }
+    return error;
 }
 
 /* Destructors may attach this thread, protect and retire, so each round starts by detaching. */
@@ -61,9 +84,9 @@ static void reclaim_everything(wfe_arena_t *arena)
 
 static bool stop_watcher(wfe_arena_t *arena)
 {
-    pthread_mutex_lock(wfe_registry_watchers_lock());
+    wfe_lock(wfe_registry_watchers_lock());
     const bool stopped = arena->watcher == NULL || arena->watcher->stop(arena->watcher);
-    pthread_mutex_unlock(wfe_registry_watchers_lock());
+    wfe_unlock(wfe_registry_watchers_lock());
     return stopped;
 }
 
@@ -76,6 +99,7 @@ void wfe_arena_destroy(wfe_arena_t *arena)
         wfe_fail(EINVAL, "the default arena cannot be destroyed");
         return;
     }
+    wfe_process_catch_up();
     if (!stop_watcher(arena)) {
         return;
     }

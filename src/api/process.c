@@ -4,32 +4,52 @@
 
 #include "arena/registry.h"
 #include "platform/error.h"
+#include "platform/lock.h"
+#include "platform/thread_exit.h"
 #include "reclaim/record.h"
 #include "thread/thread.h"
 
 static bool have_fork_handlers, started;
 
-static void before_fork(void)
+static void take_locks(void)
 {
-    pthread_mutex_lock(wfe_registry_watchers_lock());
+    wfe_lock(wfe_registry_watchers_lock());
     wfe_registry_lock();
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
-        pthread_mutex_lock(&arena->domain.heap.supply.lock);
+        wfe_lock(&arena->domain.heap.supply.lock);
     }
+}
+
+static void release_locks(void)
+{
+    for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
+        wfe_unlock(&arena->domain.heap.supply.lock);
+    }
+    wfe_registry_unlock();
+    wfe_unlock(wfe_registry_watchers_lock());
+}
+
+static void before_fork(void)
+{
+    static const struct fork_locks locks = {take_locks, release_locks};
+    wfe_fork_begin(&locks);
 }
 
 static void after_fork(void)
 {
-    for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
-        pthread_mutex_unlock(&arena->domain.heap.supply.lock);
+    if (wfe_fork_end()) {
+        release_locks();
     }
-    wfe_registry_unlock();
-    pthread_mutex_unlock(wfe_registry_watchers_lock());
 }
 
+/* The supply locks go first, since detaching a thread may free blocks. */
 static void after_fork_in_child(void)
 {
+    if (!wfe_fork_end()) {
+        return; /* wfe_process_catch_up() has been here */
+    }
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
+        wfe_unlock(&arena->domain.heap.supply.lock);
         wfe_domain_forget_operations(&arena->domain);
         pthread_mutex_init(&arena->service_lock, NULL); /* its holder, if any, is gone */
         if (arena->watcher != NULL) {
@@ -37,7 +57,15 @@ static void after_fork_in_child(void)
         }
     }
     wfe_thread_forget_others();
-    after_fork();
+    wfe_registry_unlock();
+    wfe_unlock(wfe_registry_watchers_lock());
+}
+
+void wfe_process_catch_up(void)
+{
+    if (wfe_fork_in_child()) {
+        after_fork_in_child();
+    }
 }
 
 static void add_fork_handlers_once(void)
@@ -45,24 +73,28 @@ static void add_fork_handlers_once(void)
     have_fork_handlers = pthread_atfork(before_fork, after_fork, after_fork_in_child) == 0;
 }
 
-/* At load, because a fork that is under way skips handlers that are added meanwhile. */
-__attribute__((constructor)) static void add_fork_handlers(void)
+static void add_fork_handlers(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, add_fork_handlers_once);
 }
 
+/* At load, because a fork that is under way skips handlers that are added meanwhile. And first, so
+ * that the program's handlers take its locks before ours are taken, as its other threads do. */
+FIRST_CONSTRUCTOR static void (*const load_entry)(void) = add_fork_handlers;
+
 static void start_once(void)
 {
     add_fork_handlers(); /* another constructor may call the library first */
     wfe_tools_detect();
-    started = have_fork_handlers && wfe_thread_start();
+    started = have_fork_handlers && wfe_thread_exit_start();
 }
 
 bool wfe_process_start(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_once);
+    wfe_process_catch_up();
     if (!started) {
         wfe_fail(ENOMEM, "the process has no room for a pthread key or a fork handler");
     }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "platform/lock.h"
 #include "reclaim/record.h"
 
 struct member *wfe_arena_add_member(wfe_arena_t *arena)
@@ -25,7 +26,7 @@ struct member *wfe_arena_add_member(wfe_arena_t *arena)
 struct record *wfe_service_begin(wfe_arena_t *arena)
 {
     struct record *const service = arena->domain.records[SERVICE_POSITION];
-    pthread_mutex_lock(&arena->service_lock);
+    wfe_lock(&arena->service_lock);
     wfe_record_enter(service);
     return service;
 }
@@ -33,5 +34,5 @@ struct record *wfe_service_begin(wfe_arena_t *arena)
 void wfe_service_end(wfe_arena_t *arena)
 {
     wfe_record_leave(arena->domain.records[SERVICE_POSITION]);
-    pthread_mutex_unlock(&arena->service_lock);
+    wfe_unlock(&arena->service_lock);
 }

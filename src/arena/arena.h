@@ -34,6 +34,7 @@ struct wfe_arena {
 
     /* Fixed. */
     char name[WFE_MAX_NAME + 1];
+    size_t index; /* small, and no other arena has it now; set by the registry */
     unsigned max_threads;
     size_t own_bytes;    /* of the allocation that starts with this struct */
     size_t member_bytes; /* slots included */

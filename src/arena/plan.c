@@ -58,6 +58,7 @@ static wfe_config_t with_defaults(const wfe_config_t *given)
     config.max_threads = config.max_threads != 0 ? config.max_threads : DEFAULT_MAX_THREADS;
     config.slots = config.slots != 0 ? config.slots : DEFAULT_SLOTS;
     config.backend = config.backend != NULL ? config.backend : wfe_backend_mimalloc();
+    config.flags |= wfe_tools.stress ? WFE_STRESS : 0;
     return config;
 }
 

@@ -8,9 +8,11 @@
 
 #include "platform/tools.h"
 
-/* Wait-freedom needs a wide CAS and a fetch-and-add that is not a retry loop. */
-#if !defined(WFE_HAZARD_ERAS) && defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_16) &&                   \
-    (defined(__x86_64__) || defined(__ARM_FEATURE_ATOMICS))
+/* Wait-freedom needs a wide CAS and a fetch-and-add that is not a retry loop. AArch64's LSE has
+ * both, though not every compiler announces its wide CAS. */
+#if !defined(WFE_HAZARD_ERAS) &&                                                                   \
+    ((defined(__x86_64__) && defined(__GCC_HAVE_SYNC_COMPARE_AND_SWAP_16)) ||                      \
+     (defined(__aarch64__) && defined(__ARM_FEATURE_ATOMICS)))
 #define WFE_HELPING 1
 #else
 #define WFE_HELPING 0

@@ -11,7 +11,16 @@ enum {
     ERROR_BYTES = 240
 };
 
-/* Sets errno and the text of wfe_last_error(). */
+/* Where a thread keeps that text. It gets one when it first attaches or fails, until it exits. */
+struct message;
+
+/* The caller's, made if need be; NULL if there is no memory. */
+struct message *wfe_message_reserve(void);
+/* For that of a thread that ended without freeing its own. */
+void wfe_message_free(struct message *message);
+
+/* Sets errno and the text of wfe_last_error(). It is wait-free and safe in a signal handler if the
+ * thread is attached and the format is one that wfe_format_plain() takes. */
 void wfe_fail(int code, const char *format, ...) __attribute__((format(printf, 2, 3), cold));
 
 /* Whether the reserved words of a public struct are zero. If not, fails with EINVAL. */

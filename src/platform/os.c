@@ -1,6 +1,5 @@
 #include "platform/os.h"
 
-#include <errno.h>
 #include <stdint.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -9,11 +8,6 @@
 int wfe_os_thread_id(void)
 {
     return (int)syscall(SYS_gettid);
-}
-
-bool wfe_os_thread_alive(int thread_id)
-{
-    return syscall(SYS_tgkill, getpid(), thread_id, 0) == 0 || errno != ESRCH;
 }
 
 void wfe_os_touch(void *memory, size_t size)

@@ -4,13 +4,25 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h> /* defines __GLIBC__, if that is the C library */
 
-/* Reached without a call into the dynamic loader, which may lock and allocate. A library loaded by
- * dlopen gets only a few hundred bytes of this kind, so keep such variables small. */
+/*
+ * Reached without locking or allocating. With glibc that takes the initial-exec model, of which all
+ * libraries loaded by dlopen share about 1,600 bytes: keep such variables few and small. musl
+ * refuses that model in dlopen, and does not need it: it gives every thread its copy at load.
+ */
+#ifdef __GLIBC__
 #define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#else
+#define THREAD_LOCAL _Thread_local
+#endif
+
+/* For a pointer to a function that must run before every constructor, or after every destructor, of
+ * the program or plug-in that libwfe.a is linked into. Their priorities start at 101. */
+#define FIRST_CONSTRUCTOR __attribute__((used, section(".init_array.00100")))
+#define LAST_DESTRUCTOR __attribute__((used, section(".fini_array.00100")))
 
 int wfe_os_thread_id(void);
-bool wfe_os_thread_alive(int thread_id);
 /* Writes to every page, so that later accesses take no page fault. */
 void wfe_os_touch(void *memory, size_t size);
 /* Gives the whole pages within the range back to the system. Their contents are lost. */

@@ -33,10 +33,16 @@ static bool under_memcheck(void)
     return RUNNING_ON_VALGRIND != 0 && VALGRIND_GET_VBITS(&probe, &validity, 1) == 1;
 }
 
+static bool is_switched_on(const char *variable)
+{
+    const char *const value = secure_getenv(variable);
+    return value != NULL && value[0] != '\0' && strcmp(value, "0") != 0;
+}
+
 void wfe_tools_detect(void)
 {
-    const char *const check = secure_getenv("WFE_CHECK");
-    wfe_tools.checked = check != NULL && check[0] != '\0' && strcmp(check, "0") != 0;
+    wfe_tools.checked = is_switched_on("WFE_CHECK");
+    wfe_tools.stress = is_switched_on("WFE_STRESS");
     wfe_tools.memory = __asan_poison_memory_region != NULL || under_memcheck();
     wfe_tools.races = !WFE_BUILT_WITH_TSAN && __tsan_acquire != NULL;
 }

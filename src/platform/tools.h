@@ -23,6 +23,7 @@
 
 struct tools {
     bool checked; /* WFE_CHECK is set */
+    bool stress;  /* WFE_STRESS is set */
     bool memory;  /* AddressSanitizer or Valgrind */
     bool races;   /* the program has ThreadSanitizer, which cannot see this library's atomics */
 };

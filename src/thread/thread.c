@@ -4,11 +4,19 @@
 #include <stdlib.h>
 
 #include "arena/registry.h"
+#include "platform/error.h"
+#include "platform/lifeline.h"
+#include "platform/lock.h"
+#include "platform/thread_exit.h"
 #include "reclaim/record.h"
+#include "thread/directory.h"
 
 /* A thread that has attached to something. It is on the heap because others may have to tidy it up
  * after the thread and its TLS are gone. Under the registry's lock. */
 struct identity {
+    struct directory directory;
+    struct lifeline lifeline;
+    struct message *message;
     int thread_id;
     struct member *members;
     struct identity *next, **link;
@@ -17,8 +25,6 @@ struct identity {
 THREAD_LOCAL struct thread_state wfe_thread_state;
 
 static struct identity *identities;
-static pthread_key_t exit_key;
-static bool have_exit_key;
 
 /* Relaxed: a thread only ever compares the owner with itself. */
 bool wfe_thread_owns(const struct record *record)
@@ -30,10 +36,8 @@ bool wfe_thread_owns(const struct record *record)
 
 static struct record *remember(struct record *record)
 {
-    const struct known_arena entry = {record->domain->heap.arena_id, record};
-    wfe_thread_state.known[entry.arena_id % KNOWN_ARENAS] = entry;
     if (!wfe_tools.checked) {
-        wfe_thread_state.recent = entry;
+        wfe_thread_state.recent = (struct known_arena){record->domain->heap.arena_id, record};
     }
     return record;
 }
@@ -41,7 +45,6 @@ static struct record *remember(struct record *record)
 static void forget(const struct record *record)
 {
     struct thread_state *const state = &wfe_thread_state;
-    state->known[record->domain->heap.arena_id % KNOWN_ARENAS] = (struct known_arena){0};
     state->recent = (struct known_arena){0};
     if (state->in_default_arena == record) {
         state->in_default_arena = NULL;
@@ -50,18 +53,10 @@ static void forget(const struct record *record)
 
 struct record *wfe_thread_find(const wfe_arena_t *arena)
 {
-    const uint64_t id = arena->domain.heap.arena_id;
-    const struct known_arena *const known = &wfe_thread_state.known[id % KNOWN_ARENAS];
-    if (known->arena_id == id) {
-        return remember(known->record);
-    }
-    struct walk walk = walk_start(&arena->domain);
-    for (struct record *record; (record = walk_next(&walk)) != NULL;) {
-        if (wfe_thread_owns(record)) {
-            return remember(record);
-        }
-    }
-    return NULL;
+    struct identity *const identity = wfe_thread_state.identity;
+    struct member *const *const entry =
+        identity != NULL ? directory_entry(&identity->directory, arena->index) : NULL;
+    return entry != NULL && *entry != NULL ? remember(&(*entry)->record) : NULL;
 }
 
 static void add_vacant(wfe_arena_t *arena, struct member *member)
@@ -82,12 +77,13 @@ static void detach(struct member *member)
     if (member->next != NULL) {
         member->next->link = member->link;
     }
+    *directory_entry(&atomic_load(&member->owner)->directory, arena->index) = NULL;
     atomic_store(&member->owner, NULL);
     add_vacant(arena, member);
     counter_add(&arena->threads, -UINT64_C(1));
 }
 
-/* The lock is held. */
+/* The lock is held. The identity itself is not freed. */
 static void end_identity(struct identity *identity)
 {
     while (identity->members != NULL) {
@@ -97,22 +93,30 @@ static void end_identity(struct identity *identity)
     if (identity->next != NULL) {
         identity->next->link = identity->link;
     }
+    wfe_directory_free(&identity->directory);
+}
+
+/* The lock is held, and the thread is gone. */
+static void bury(struct identity *identity)
+{
+    end_identity(identity);
+    wfe_message_free(identity->message);
     free(identity);
 }
 
-/* Puts itself off by one round, so that the program's own TLS destructors can use their handles. */
-static void on_thread_exit(void *identity)
+static void on_thread_exit(void)
 {
-    if (!wfe_thread_state.exiting) {
-        wfe_thread_state.exiting = true;
-        if (pthread_setspecific(exit_key, identity) == 0) {
-            return;
-        }
+    struct identity *const identity = wfe_thread_state.identity;
+    if (identity == NULL) {
+        return;
     }
     wfe_registry_lock();
     end_identity(identity);
     wfe_registry_unlock();
-    wfe_thread_state = (struct thread_state){.exiting = true};
+    wfe_thread_state.identity = NULL;
+    if (wfe_lifeline_end(&identity->lifeline)) {
+        free(identity);
+    }
 }
 
 /* The lock is held. */
@@ -122,15 +126,21 @@ static struct identity *own_identity(void)
         return wfe_thread_state.identity;
     }
     struct identity *const identity = malloc(sizeof *identity);
-    if (identity == NULL || pthread_setspecific(exit_key, identity) != 0) {
+    /* With this in hand, a failure on an attached thread never needs malloc. */
+    struct message *const message = identity != NULL ? wfe_message_reserve() : NULL;
+    if (message == NULL || !wfe_at_thread_exit(EXIT_DETACH, on_thread_exit)) {
         free(identity);
         return NULL;
     }
-    *identity = (struct identity){wfe_os_thread_id(), NULL, identities, &identities};
+    *identity = (struct identity){.message = message,
+                                  .thread_id = wfe_os_thread_id(),
+                                  .next = identities,
+                                  .link = &identities};
     if (identities != NULL) {
         identities->link = &identity->next;
     }
     identities = wfe_thread_state.identity = identity;
+    wfe_lifeline_start(&identity->lifeline);
     return identity;
 }
 
@@ -143,6 +153,7 @@ static void occupy(struct member *member, struct identity *identity)
         identity->members->link = &member->next;
     }
     identity->members = member;
+    *directory_entry(&identity->directory, arena_of(member->record.domain)->index) = member;
     atomic_store(&member->thread_id, identity->thread_id);
     atomic_store(&member->owner, identity);
     counter_add(&member->attachments, 1);
@@ -159,9 +170,9 @@ static struct member *vacant_member(wfe_arena_t *arena)
     }
     pthread_mutex_t *const supply_lock = &arena->domain.heap.supply.lock;
     wfe_registry_unlock();
-    pthread_mutex_lock(supply_lock);
+    wfe_lock(supply_lock);
     member = wfe_arena_add_member(arena);
-    pthread_mutex_unlock(supply_lock);
+    wfe_unlock(supply_lock);
     wfe_registry_lock();
     return member;
 }
@@ -179,7 +190,9 @@ int wfe_thread_attach(wfe_arena_t *arena, struct record **record)
     }
     wfe_registry_lock();
     struct identity *const identity = own_identity();
-    int error = identity == NULL ? ENOMEM : is_full(arena) ? EAGAIN : 0;
+    const bool has_room =
+        identity != NULL && wfe_directory_make_room(&identity->directory, arena->index);
+    int error = !has_room ? ENOMEM : is_full(arena) ? EAGAIN : 0;
     if (error == 0) {
         counter_add(&arena->threads, 1);
         struct member *const member = vacant_member(arena);
@@ -232,8 +245,8 @@ static bool reap_and_unlock(void)
     bool any = false;
     for (struct identity *identity = identities, *next; identity != NULL; identity = next) {
         next = identity->next;
-        if (!wfe_os_thread_alive(identity->thread_id)) {
-            end_identity(identity);
+        if (wfe_lifeline_broke(&identity->lifeline)) {
+            bury(identity);
             any = true;
         }
     }
@@ -281,26 +294,13 @@ void wfe_thread_forget_others(void)
                 wfe_record_forget_thread(&member->record);
             }
         }
-        if (!survives) {
-            end_identity(identity);
+        if (survives) {
+            identity->lifeline.inherited = true;
+        } else {
+            bury(identity);
         }
     }
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
         recount(arena);
-    }
-}
-
-bool wfe_thread_start(void)
-{
-    have_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0;
-    return have_exit_key;
-}
-
-/* The shared library is never unloaded, but a plug-in that has the static one inside may be.
- * Threads that exit later must not call into it. */
-__attribute__((destructor)) static void on_unload(void)
-{
-    if (have_exit_key) {
-        pthread_key_delete(exit_key);
     }
 }

@@ -5,10 +5,6 @@
 #include "arena/arena.h"
 #include "platform/os.h"
 
-enum {
-    KNOWN_ARENAS = 4
-};
-
 /* Arena ids are never reused, so an entry that outlives its arena just never matches. */
 struct known_arena {
     uint64_t arena_id;
@@ -19,14 +15,12 @@ struct known_arena {
 struct thread_state {
     struct record *in_default_arena;
     struct known_arena recent;
-    struct known_arena known[KNOWN_ARENAS];
     struct identity *identity;
-    bool exiting;
 };
 
 extern THREAD_LOCAL struct thread_state wfe_thread_state;
 
-/* The caller's record, or NULL if it is not attached. At most a step per attached thread. */
+/* The caller's record, or NULL if it is not attached. Takes constant time. */
 struct record *wfe_thread_find(const wfe_arena_t *arena);
 /* Attaches if need be, but leaves errno and the last error alone if that fails. */
 struct record *wfe_thread_find_or_attach(wfe_arena_t *arena);
@@ -36,14 +30,13 @@ bool wfe_thread_owns(const struct record *record);
 int wfe_thread_attach(wfe_arena_t *arena, struct record **record);
 void wfe_thread_detach(struct record *self);
 void wfe_thread_detach_all(wfe_arena_t *arena);
-/* Detaches threads that are dead. One that first attaches in the last round of its TLS destructors
- * gets no call at exit. Makes a system call for each attached thread in the process. */
+/* Detaches threads that are proven dead. One that first attaches in the last rounds of its TLS
+ * destructors gets no call at exit. Takes a step for each attached thread in the process. */
 void wfe_thread_reap(void);
 /* The same, unless it would have to wait. Returns whether it found any. */
 bool wfe_thread_try_reap(void);
 
-/* Once at the start, and in the child of a fork with the lock held. */
-bool wfe_thread_start(void);
+/* In the child of a fork, with the lock held. */
 void wfe_thread_forget_others(void);
 
 #endif

@@ -2,17 +2,18 @@
 
 #include "api/process.h"
 #include "arena/registry.h"
+#include "platform/lock.h"
 #include "watchdog/timing.h"
 
 void wfe_watchdogs_lock(void)
 {
     (void)wfe_process_start(); /* if that fails, there is no arena to look at */
-    pthread_mutex_lock(wfe_registry_watchers_lock());
+    wfe_lock(wfe_registry_watchers_lock());
 }
 
 void wfe_watchdogs_unlock(void)
 {
-    pthread_mutex_unlock(wfe_registry_watchers_lock());
+    wfe_unlock(wfe_registry_watchers_lock());
 }
 
 bool wfe_watchdog_wait(struct watchdog *watchdog, const struct timespec *deadline)

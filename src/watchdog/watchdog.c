@@ -7,6 +7,7 @@
 
 #include "api/life.h"
 #include "platform/error.h"
+#include "platform/lock.h"
 #include "watchdog/checks.h"
 #include "watchdog/poll.h"
 #include "watchdog/timing.h"
@@ -59,9 +60,11 @@ static void await_polls_and_thread(struct watchdog *watchdog)
     }
     if (watchdog->has_thread) {
         watchdog->joining = true;
+        wfe_wait_begin();
         wfe_watchdogs_unlock();
         pthread_join(watchdog->thread, NULL);
         wfe_watchdogs_lock();
+        wfe_wait_end();
         watchdog->joining = watchdog->has_thread = false;
         pthread_cond_broadcast(&watchdog->changed);
     }

@@ -2,8 +2,10 @@
 #include <limits.h>
 #include <pthread.h>
 
+#include "platform/lifeline.h"
 #include "runtime/actor.h"
 #include "runtime/fiber.h"
+#include "thread/thread.h"
 
 /* The library has one key. */
 static void (*key_destructor)(void *value);
@@ -51,11 +53,21 @@ int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *value
     return 0;
 }
 
+/* The library never reads the value back. Scenarios know an actor's records by it, so it is the
+ * actor's identity as soon as there is one. */
 int __wrap_pthread_setspecific(pthread_key_t key, const void *value)
 {
     (void)key;
-    running->key_value = (void *)value;
+    running->key_value =
+        wfe_thread_state.identity != NULL ? wfe_thread_state.identity : (void *)value;
     return 0;
+}
+
+/* Actors share one real thread, whose death would prove nothing about any of them. */
+void __wrap_wfe_lifeline_start(struct lifeline *lifeline)
+{
+    *lifeline = (struct lifeline){.held = false};
+    running->key_value = wfe_thread_state.identity;
 }
 
 void actor_exit(struct actor *self)
