@@ -4,7 +4,7 @@
 set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
-[ $# -gt 0 ] || set -- format shell docs warnings headers tidy
+[ $# -gt 0 ] || set -- format shell includes docs warnings headers tidy
 failed=()
 for check in "$@"; do
     [ -x "$root/scripts/lint/$check.sh" ] || die "no such check: $check"
