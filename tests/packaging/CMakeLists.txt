@@ -4,6 +4,12 @@ add_test(NAME library_symbols COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/symbols.sh $<T
          $<TARGET_FILE:wfe_static> libwfe.so.${PROJECT_VERSION_MAJOR})
 set_tests_properties(library_symbols PROPERTIES LABELS native)
 
+add_executable(guarantee guarantee.c)
+target_link_libraries(guarantee PRIVATE wfe)
+add_test(NAME library_gives_what_configuring_said COMMAND guarantee)
+set_tests_properties(library_gives_what_configuring_said PROPERTIES
+                     PASS_REGULAR_EXPRESSION "^${wfe_guarantee}")
+
 # Only an optimised build drops an unused result, and only debug information gives the lines.
 if(WFE_TARGET_X86_64 AND CMAKE_BUILD_TYPE STREQUAL "RelWithDebInfo")
   set(check ${CMAKE_CURRENT_SOURCE_DIR}/hidden_cas.sh)
