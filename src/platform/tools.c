@@ -9,7 +9,7 @@
 #define RUNNING_ON_VALGRIND 0
 #define VALGRIND_MAKE_MEM_UNDEFINED(memory, size) 0
 #define VALGRIND_MAKE_MEM_NOACCESS(memory, size) 0
-#define VALGRIND_GET_VBITS(memory, bits, size) ((void)(bits), 0)
+#define VALGRIND_GET_VBITS(memory, bits, size) ((void)(memory), (void)(bits), 0)
 #endif
 
 /* Null unless the program carries the sanitizer's run-time. */
