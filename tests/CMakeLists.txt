@@ -8,14 +8,22 @@ add_library(wfe_cmocka UNKNOWN IMPORTED GLOBAL)
 set_target_properties(wfe_cmocka PROPERTIES IMPORTED_LOCATION ${WFE_CMOCKA_LIBRARY}
                       INTERFACE_INCLUDE_DIRECTORIES ${WFE_CMOCKA_INCLUDE_DIR})
 
-# wfe_add_test(NAME SOURCES file... [LABELS label...]): one CMocka program, run by ctest.
+# wfe_add_test(NAME [INTERNAL] SOURCES file... [LABELS label...]): one CMocka program, run by ctest.
+# INTERNAL: it links libwfe.a, and may use the library's private headers.
 # Labels: `valgrind`, quick enough for Valgrind; `native`, cannot run under qemu or a sanitizer.
 function(wfe_add_test name)
-  cmake_parse_arguments(arg "" "" "SOURCES;LABELS" ${ARGN})
+  cmake_parse_arguments(arg "INTERNAL" "" "SOURCES;LABELS" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   target_compile_definitions(${name} PRIVATE _GNU_SOURCE)
-  target_link_libraries(${name} PRIVATE wfe wfe_cmocka)
+  if(arg_INTERNAL)
+    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+    target_compile_definitions(${name} PRIVATE $<TARGET_PROPERTY:wfe_objects,COMPILE_DEFINITIONS>)
+    target_compile_options(${name} PRIVATE ${wfe_atomics_flags})
+    target_link_libraries(${name} PRIVATE wfe_static wfe_cmocka)
+  else()
+    target_link_libraries(${name} PRIVATE wfe wfe_cmocka)
+  endif()
   add_test(NAME ${name} COMMAND ${name})
   set_tests_properties(${name} PROPERTIES LABELS "${arg_LABELS}" TIMEOUT 300)
 endfunction()

@@ -18,7 +18,7 @@ static bool grow(struct directory *directory, size_t leaf_count)
 bool wfe_directory_make_room(struct directory *directory, size_t index)
 {
     const size_t number = index / LEAF_ENTRIES;
-    if (directory_entry(directory, index) != NULL) {
+    if (number == 0 || (number < directory->leaf_count && directory->leaves[number] != NULL)) {
         return true;
     }
     if (number >= directory->leaf_count && !grow(directory, 2 * number)) {

@@ -7,6 +7,16 @@ wfe_add_test(test_lifecycle_destructors SOURCES destructors.c ${rig} LABELS valg
 wfe_add_test(test_lifecycle_late SOURCES late.c ${rig} LABELS native)
 # native: sanitizers and qemu cannot start threads in the child of a threaded process.
 wfe_add_test(test_lifecycle_fork SOURCES fork.c ${rig} LABELS native)
+wfe_add_test(test_lifecycle_living SOURCES living.c ${rig} LABELS native)
+wfe_add_test(test_lifecycle_settings SOURCES settings.c ${rig} LABELS native)
+# native: it runs code before the sanitizers' constructors, and after their destructors.
+wfe_add_test(test_lifecycle_order_shared SOURCES order.c order_objects.cpp LABELS native)
+wfe_add_test(test_lifecycle_order_static INTERNAL SOURCES order.c order_objects.cpp LABELS native)
+
+wfe_add_test(test_lifecycle_lookup INTERNAL SOURCES lookup.c ${rig} LABELS valgrind)
+wfe_add_test(test_lifecycle_messages INTERNAL SOURCES messages.c ${rig})
+target_link_options(test_lifecycle_messages PRIVATE
+                    LINKER:--wrap=malloc,--wrap=free,--wrap=vsnprintf,--wrap=__vsnprintf_chk)
 
 # One plug-in, linked in three ways. The last lacks -z nodelete, so dlclose really unmaps it.
 foreach(kind shared static unloadable)

@@ -1,15 +1,20 @@
 /* dlopen, use, dlclose, and only then the thread exits. This program does not link the library. */
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "support/test.h"
 
 enum {
-    LOADS = 20
+    LOADS = 20,
+    PLUGINS = 12
 };
 
 struct visit {
@@ -77,12 +82,40 @@ static void with_the_static_library_in_a_plugin(void **state)
     check_plugin(PLUGIN_FOLDER "/libplugin_static.so", true);
 }
 
+/* The loader takes each copy for another library. The descriptor stays open, to keep its path. */
+static int copy_of(const char *path)
+{
+    const int original = open(path, O_RDONLY);
+    const int copy = memfd_create("plugin", 0);
+    assert_true(original >= 0 && copy >= 0);
+    while (sendfile(copy, original, NULL, INT32_MAX) > 0) {
+    }
+    close(original);
+    return copy;
+}
+
+/* All of them draw on the loader's small reserve of initial-exec TLS. */
+static void a_dozen_plugins_with_the_static_library_load_together(void **state)
+{
+    (void)state;
+    for (int i = 0; i < PLUGINS; i++) {
+        char path[64];
+        (void)snprintf(path, sizeof path, "/proc/self/fd/%d",
+                       copy_of(PLUGIN_FOLDER "/libplugin_static.so"));
+        struct visit visit = {.path = path};
+        load_use_and_close(&visit);
+        assert_int_equal(visit.threads, 1);
+        assert_true(visit.still_loaded);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(with_the_shared_library),
         cmocka_unit_test(with_the_static_library_in_a_plugin),
         cmocka_unit_test(with_the_static_library_in_a_plugin_that_is_unmapped),
+        cmocka_unit_test(a_dozen_plugins_with_the_static_library_load_together),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

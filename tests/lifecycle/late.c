@@ -1,14 +1,10 @@
 /* A thread first attaches in a late round of its TLS destructors, when no exit hook may follow. */
 #include <limits.h>
-#include <sched.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "lifecycle/tracked.h"
 
 static pthread_key_t key;
 static int rounds_left;
-static long late_thread;
 
 static void count_down(void *arena)
 {
@@ -21,7 +17,6 @@ static void count_down(void *arena)
 
 static void set_key(void *arena)
 {
-    late_thread = syscall(SYS_gettid);
     pthread_setspecific(key, arena);
 }
 
@@ -32,10 +27,6 @@ static void run_late_thread(wfe_arena_t *arena, int round)
     run_on_new_thread(set_key, arena);
     pthread_key_delete(key);
     assert_int_equal(rounds_left, 0);
-    /* A join returns a moment before the kernel forgets the thread. */
-    while (syscall(SYS_tgkill, getpid(), late_thread, 0) == 0) {
-        sched_yield();
-    }
 }
 
 static void its_place_goes_to_the_next_thread(void **state)

@@ -29,6 +29,10 @@ symbols -g --defined-only "$2" | sed '/^wfe_/d' | none "in the static library wi
 symbols -D --undefined-only "$1" | sed -nE '/^(__atomic_|__sync_|__tls_get_addr)/p' |
     none "calls that are not wait-free"
 
+# Libraries that dlopen loads share about 1,600 bytes of initial-exec TLS.
+tls=$(readelf -lW "$1" | awk '$1 == "TLS" { print $6 }')
+[ $((tls)) -le 96 ] || die "the library has $((tls)) bytes of TLS; the most is 96"
+
 dynamic=$(readelf -d "$1")
 sed -nE '/NEEDED/ { /\[(libc|libpthread|libmimalloc|ld-linux)[.-]/!p }' <<<"$dynamic" |
     none "needs more than the C library and mimalloc"
