@@ -54,6 +54,12 @@ static void release(void *context, void *memory, size_t size)
     count(&failing->outstanding_bytes, -size);
 }
 
+static void discard(void *context, void *memory, size_t size)
+{
+    const wfe_backend_t *const inner = inner_of(context);
+    inner->discard(inner->context, memory, size);
+}
+
 const wfe_backend_t *wfe_backend_failing(wfe_failing_t *failing)
 {
     if (failing == NULL) {
@@ -69,7 +75,10 @@ const wfe_backend_t *wfe_backend_failing(wfe_failing_t *failing)
         return NULL;
     } else {
         failing->backend =
-            (wfe_backend_t){.acquire = acquire, .release = release, .context = failing};
+            (wfe_backend_t){.acquire = acquire,
+                            .release = release,
+                            .context = failing,
+                            .discard = inner_of(failing)->discard != NULL ? discard : NULL};
         return &failing->backend;
     }
     return NULL;

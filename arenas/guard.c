@@ -12,6 +12,7 @@
 #include <wfe/backend.h>
 
 #include "platform/error.h"
+#include "platform/pages.h"
 
 struct span {
     void *start;
@@ -70,8 +71,15 @@ static void release(void *context, void *memory, size_t size)
     }
 }
 
+static void discard(void *context, void *memory, size_t size)
+{
+    (void)context;
+    wfe_pages_discard(memory, size);
+}
+
 const wfe_backend_t *wfe_backend_guard(void)
 {
-    static const wfe_backend_t backend = {.acquire = acquire, .release = release};
+    static const wfe_backend_t backend = {
+        .acquire = acquire, .release = release, .discard = discard};
     return &backend;
 }

@@ -23,7 +23,11 @@ struct wfe_backend {
     /** Takes back all that one acquire gave; @p size is as it was asked for. */
     void (*release)(void *context, void *memory, size_t size);
     void *context;        /**< Passed to each function. */
-    uint64_t reserved[5]; /**< Must be zero. */
+    /** May be NULL. Says that the arena has no use, for now, for the contents of some memory that it
+     * keeps, so the system may have the pages back. The memory must stay readable and writable.
+     * It lies within what one acquire gave; @p memory and @p size are multiples of 32,768. */
+    void (*discard)(void *context, void *memory, size_t size);
+    uint64_t reserved[4]; /**< Must be zero. */
 };
 
 /** Gives the default back end, which takes its memory from mimalloc. */

@@ -1,8 +1,11 @@
 /* The calls that allocate, and what they do near the limit. */
+#include "api/alloc.h"
+
 #include <errno.h>
 #include <string.h>
 
 #include "api/check.h"
+#include "api/trim.h"
 #include "heap/large.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
@@ -88,11 +91,21 @@ static void *fail_for_memory(wfe_arena_t *arena, const struct order *order)
     return count_failure(arena);
 }
 
+static size_t largest_block(const struct heap *heap)
+{
+    return heap->reserved ? WFE_RESERVE_MAX_BLOCK : LARGEST_BLOCK;
+}
+
+static bool is_refusing(const struct domain *domain)
+{
+    return word_load(&domain->clock.gate) >= GATE_REFUSING;
+}
+
 /* Refuses at once what no amount of cleanup could make possible. */
 static bool admit(const wfe_arena_t *arena, const struct order *order)
 {
     const struct heap *const heap = &arena->domain.heap;
-    const size_t largest = heap->reserved ? WFE_RESERVE_MAX_BLOCK : LARGEST_BLOCK;
+    const size_t largest = largest_block(heap);
     if (order->size > largest || order->alignment > largest) {
         wfe_fail(ENOMEM, "arena \"%s\": %s %zu is too large: the most is %zu", arena->name,
                  order->size > largest ? "size" : "alignment",
@@ -104,7 +117,7 @@ static bool admit(const wfe_arena_t *arena, const struct order *order)
     } else if (order->size > heap->supply.limit) {
         wfe_fail(ENOMEM, "arena \"%s\": size %zu is above its limit_bytes, %zu", arena->name,
                  order->size, heap->supply.limit);
-    } else if (word_load(&arena->domain.clock.gate) >= GATE_REFUSING) {
+    } else if (is_refusing(&arena->domain)) {
         wfe_fail(ENOMEM, "arena \"%s\": its watchdog refuses allocations", arena->name);
     } else {
         return true;
@@ -112,13 +125,11 @@ static bool admit(const wfe_arena_t *arena, const struct order *order)
     return false;
 }
 
-static void *allocate(struct record *self, const struct order *order)
+/* Does the share of cleanup that allocation owes. */
+static void assist(struct record *self)
 {
     struct domain *const domain = self->domain;
     struct cache *const cache = &self->cache;
-    if (!admit(arena_of(domain), order)) {
-        return count_failure(arena_of(domain));
-    }
     if (cache->recent_blocks >= domain->batch_blocks ||
         cache->recent_bytes >= domain->batch_bytes) {
         cache->recent_blocks = cache->recent_bytes = 0;
@@ -127,6 +138,17 @@ static void *allocate(struct record *self, const struct order *order)
     } else if (domain->stress) {
         wfe_increment_era(self);
     }
+}
+
+/* Destructors and system calls on the way may set errno. */
+__attribute__((noinline)) static void *allocate(struct record *self, const struct order *order)
+{
+    struct domain *const domain = self->domain;
+    if (!admit(arena_of(domain), order)) {
+        return count_failure(arena_of(domain));
+    }
+    const int saved_errno = errno;
+    assist(self);
     void *block = take_block(self, order);
     if (block == NULL) {
         block = take_block_near_limit(self, order);
@@ -135,24 +157,75 @@ static void *allocate(struct record *self, const struct order *order)
         return fail_for_memory(arena_of(domain), order);
     }
     block_init(block, order->size, clock_now(domain), order->destroy);
+    errno = saved_errno;
     return block;
+}
+
+void *wfe_alloc_if_easy(struct record *self, size_t size, destructor_fn *destroy)
+{
+    const struct order order = {size, BLOCK_ALIGNMENT, destroy};
+    if (size > largest_block(&self->domain->heap) || is_refusing(self->domain)) {
+        return NULL;
+    }
+    assist(self);
+    void *const block = take_block(self, &order);
+    if (block != NULL) {
+        block_init(block, size, clock_now(self->domain), destroy);
+    }
+    return block;
+}
+
+/* What the inline path does, for every size class. Bins are empty in the debugging modes, so no
+ * hook is missed. Relaxed, as there. */
+static inline void *take_from_bin(wfe_thread_t *self, size_t size, destructor_fn *destroy)
+{
+    const size_t extra = destroy != NULL ? sizeof destroy : 0;
+    if (size > CLASS_MAX_SIZE - extra) {
+        return NULL;
+    }
+    const unsigned size_class = class_of_size(size + extra);
+    struct wfe_impl_bin *const bin = &self->bins[size_class];
+    if (bin->head == NULL || __atomic_load_n(&self->clock->gate, __ATOMIC_RELAXED) != 0) {
+        return NULL;
+    }
+    const size_t usable = class_usable_bytes(size_class);
+    void *const block = wfe_impl_bin_pop(bin, usable);
+    block_stamp(block, usable, __atomic_load_n(&self->clock->era, __ATOMIC_RELAXED), destroy);
+    return block;
+}
+
+__attribute__((noinline)) static void *check_and_allocate(wfe_thread_t *self, size_t size,
+                                                          destructor_fn *destroy, const char *call)
+{
+    check_handle(call, self);
+    return allocate(record_of(self), &(struct order){size, BLOCK_ALIGNMENT, destroy});
 }
 
 void *wfe_impl_alloc(wfe_thread_t *self, size_t size)
 {
-    check_handle("wfe_alloc_block", self);
-    return allocate(record_of(self), &(struct order){size, BLOCK_ALIGNMENT, NULL});
+    void *const block = wfe_tools.checked ? NULL : take_from_bin(self, size, NULL);
+    return block != NULL ? block : check_and_allocate(self, size, NULL, "wfe_alloc_block");
 }
 
 void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block))
 {
-    check_handle("wfe_alloc_object", self);
-    return allocate(record_of(self), &(struct order){size, BLOCK_ALIGNMENT, destroy});
+    void *const block = wfe_tools.checked ? NULL : take_from_bin(self, size, destroy);
+    return block != NULL ? block : check_and_allocate(self, size, destroy, "wfe_alloc_object");
+}
+
+static wfe_thread_t *attach_keeping_errno(wfe_arena_t *arena)
+{
+    const int saved_errno = errno;
+    wfe_thread_t *const self = wfe_attach(arena);
+    if (self != NULL) {
+        errno = saved_errno;
+    }
+    return self;
 }
 
 __attribute__((noinline)) static void *attach_and_allocate(wfe_arena_t *arena, size_t size)
 {
-    wfe_thread_t *const self = wfe_attach(arena);
+    wfe_thread_t *const self = attach_keeping_errno(arena);
     return self != NULL ? wfe_alloc_block(self, size) : NULL;
 }
 
@@ -184,17 +257,29 @@ void *wfe_calloc(size_t count, size_t size)
     return block != NULL ? memset(block, 0, bytes) : NULL;
 }
 
-void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size)
+static bool check_alignment(size_t alignment)
 {
     if (alignment == 0 || (alignment & (alignment - 1)) != 0) {
         wfe_fail(EINVAL, "alignment is %zu: it must be a power of two, 1 to %zu", alignment,
                  LARGEST_BLOCK);
-        return NULL;
+        return false;
     }
+    return true;
+}
+
+void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
+                               void (*destroy)(void *block))
+{
+    check_handle("wfe_alloc_aligned_object", self);
     const struct order order = {size, alignment > BLOCK_ALIGNMENT ? alignment : BLOCK_ALIGNMENT,
-                                NULL};
-    wfe_thread_t *const self = wfe_attach(arena);
-    return self != NULL ? allocate(record_of(self), &order) : NULL;
+                                destroy};
+    return check_alignment(alignment) ? allocate(record_of(self), &order) : NULL;
+}
+
+void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size)
+{
+    wfe_thread_t *const self = check_alignment(alignment) ? attach_keeping_errno(arena) : NULL;
+    return self != NULL ? wfe_alloc_aligned_object(self, alignment, size, NULL) : NULL;
 }
 
 void *wfe_aligned_alloc(size_t alignment, size_t size)
@@ -209,34 +294,4 @@ size_t wfe_usable_size(const void *block)
     }
     check_block("wfe_usable_size", NULL, block, 0);
     return block_usable_size(block);
-}
-
-/* A block that fits stays, unless half of it would be wasted or a memory checker needs its size. */
-static bool can_stay(size_t usable, size_t size)
-{
-    return size <= usable && usable - size <= usable / 2 + BLOCK_ALIGNMENT && !wfe_tools.memory;
-}
-
-void *wfe_realloc(void *block, size_t size)
-{
-    if (block == NULL) {
-        return wfe_malloc(size);
-    }
-    if (wfe_tools.checked) {
-        wfe_check_block("wfe_realloc", NULL, block, BLOCK_FREED);
-        *header_of(block) &= ~(uint64_t)BLOCK_FREED;
-    }
-    const size_t usable = block_usable_size(block);
-    if (can_stay(usable, size)) {
-        return block;
-    }
-    wfe_thread_t *const self = wfe_attach(arena_of(domain_of_block(block)));
-    void *const moved = self != NULL ? wfe_alloc_object(self, size, block_destructor(block)) : NULL;
-    if (moved == NULL) {
-        return size <= usable ? block : NULL;
-    }
-    memcpy(moved, block, size < usable ? size : usable);
-    block_drop_destructor(block);
-    wfe_free_block(self, block);
-    return moved;
 }

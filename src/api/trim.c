@@ -1,6 +1,7 @@
 #include "api/trim.h"
 
 #include "api/life.h"
+#include "heap/trim.h"
 #include "reclaim/help.h"
 #include "thread/thread.h"
 
@@ -11,8 +12,12 @@ static bool helper_within(const struct heap *heap, const void *memory, size_t si
 
 size_t wfe_arena_release_empty(wfe_arena_t *arena)
 {
-    wfe_page_collect_empty(&arena->domain.heap);
-    return arena->domain.heap.reserved ? 0 : wfe_heap_trim(&arena->domain.heap, helper_within);
+    return wfe_heap_release_empty(&arena->domain.heap, helper_within);
+}
+
+void wfe_arena_decay(wfe_arena_t *arena, uint64_t now_ms)
+{
+    wfe_heap_decay(&arena->domain.heap, helper_within, now_ms);
 }
 
 size_t wfe_arena_trim(wfe_arena_t *arena)
@@ -26,5 +31,5 @@ size_t wfe_arena_trim(wfe_arena_t *arena)
         wfe_cache_flush(&self->cache);
     }
     wfe_thread_reap();
-    return wfe_arena_release_empty(arena);
+    return wfe_heap_trim(&arena->domain.heap, helper_within);
 }

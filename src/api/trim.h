@@ -6,5 +6,7 @@
 
 /* Returns the empty chunks to the back end, and tells their bytes. */
 size_t wfe_arena_release_empty(wfe_arena_t *arena);
+/* Gives back the chunks and pages that have stayed empty for a while. Call it regularly. */
+void wfe_arena_decay(wfe_arena_t *arena, uint64_t now_ms);
 
 #endif

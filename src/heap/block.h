@@ -68,6 +68,16 @@ static inline size_t block_usable_size(const void *block)
     return page_of(block)->head.usable_bytes - block_extra_bytes(block_destructor(block) != NULL);
 }
 
+/* Writes the header and the destructor, without a look at the page. */
+static inline void block_stamp(void *block, size_t usable, uint64_t era, destructor_fn *destroy)
+{
+    wfe_impl_header_t *const header = wfe_impl_header(block, usable);
+    *header = era << WFE_IMPL_ERA_SHIFT | (destroy != NULL ? BLOCK_HAS_DESTRUCTOR : 0);
+    if (destroy != NULL) {
+        ((destructor_fn **)header)[-1] = destroy;
+    }
+}
+
 /* Makes a block that was just taken from the heap ready for its user. */
 static inline void block_init(void *block, size_t size, uint64_t era, destructor_fn *destroy)
 {
@@ -77,10 +87,7 @@ static inline void block_init(void *block, size_t size, uint64_t era, destructor
         block_trailer(block)->size = size;
     }
     tools_acquire_heap();
-    *header_of(block) = era << WFE_IMPL_ERA_SHIFT | (destroy != NULL ? BLOCK_HAS_DESTRUCTOR : 0);
-    if (destroy != NULL) {
-        block_trailer(block)->destroy = destroy;
-    }
+    block_stamp(block, page_of(block)->head.usable_bytes, era, destroy);
 }
 
 #endif

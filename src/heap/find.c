@@ -1,6 +1,6 @@
 #include "heap/find.h"
 
-#include "heap/page.h"
+#include "heap/large.h"
 
 static struct found find_in_page(struct page *page, uintptr_t address)
 {
@@ -20,7 +20,10 @@ static struct found find_in_page(struct page *page, uintptr_t address)
 /* Nothing but a page that is known to have a header is read. */
 static struct found find_in_chunk(struct chunk *chunk, uintptr_t address)
 {
-    const uintptr_t index = chunk->is_block ? 0 : (address - (uintptr_t)chunk->base) / PAGE_BYTES;
+    const uintptr_t index = (address - (uintptr_t)chunk->base) / PAGE_BYTES;
+    if (index >= chunk->pages) {
+        return (struct found){NOT_HERE, NULL};
+    }
     const uint64_t headers = atomic_load(&chunk->formatted) & low_bits((unsigned)index + 1);
     if (headers == 0) {
         return (struct found){UNALLOCATED, NULL};
@@ -34,19 +37,28 @@ static struct found find_in_chunk(struct chunk *chunk, uintptr_t address)
     return find_in_page(page, address);
 }
 
+static struct found find_among_huge(const struct chunk *chunk, uintptr_t address)
+{
+    for (unsigned index = 0; index < CHUNK_PAGES; index++) {
+        struct page *const page = chunk->huge[index];
+        if (page != NULL && address - (uintptr_t)large_start(page) < page->head.block_bytes) {
+            return (atomic_load(&chunk->formatted) & bit(index)) != 0
+                       ? find_in_page(page, address)
+                       : (struct found){UNALLOCATED, NULL};
+        }
+    }
+    return (struct found){NOT_HERE, NULL};
+}
+
 struct found wfe_heap_find(struct heap *heap, const void *address)
 {
     struct found found = {NOT_HERE, NULL};
-    pthread_mutex_lock(&heap->supply.lock);
+    wfe_lock(&heap->supply.lock);
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL && found.finding == NOT_HERE;
          chunk = chunk->next) {
-        const void *const start = chunk->memory != NULL ? chunk->memory : chunk->base;
-        const size_t bytes =
-            chunk->memory != NULL ? chunk->memory_bytes : (size_t)chunk->pages * PAGE_BYTES;
-        if ((uintptr_t)address - (uintptr_t)start < bytes) {
-            found = find_in_chunk(chunk, (uintptr_t)address);
-        }
+        found = chunk->huge != NULL ? find_among_huge(chunk, (uintptr_t)address)
+                                    : find_in_chunk(chunk, (uintptr_t)address);
     }
-    pthread_mutex_unlock(&heap->supply.lock);
+    wfe_unlock(&heap->supply.lock);
     return found;
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "heap/large.h"
+
 /* Metadata memory from the back end. Its first cache line is this header. */
 struct slab {
     struct slab *next;
@@ -35,8 +37,8 @@ static bool add_slab(struct heap *heap, size_t size)
 /* The last resort, because a page given to metadata keeps its chunk from being trimmed. */
 static bool add_metadata_page(struct heap *heap)
 {
-    struct place place = {0};
-    if (!wfe_pool_take(&heap->pool, LIST_EMPTY, &place, 1)) {
+    struct place place;
+    if (!wfe_pool_take(&heap->pool, LIST_EMPTY, 1, 0, &place)) {
         return false;
     }
     char *const memory = place_memory(place);
@@ -58,17 +60,28 @@ void *wfe_heap_metadata(struct heap *heap, size_t size)
     return heap->metadata_next - size;
 }
 
+static void *zeroed_metadata(struct heap *heap, size_t size)
+{
+    void *const memory = wfe_heap_metadata(heap, size);
+    return memory != NULL ? memset(memory, 0, size) : NULL;
+}
+
 /* Makes sure that there is an unused descriptor. The lock is held. */
 static bool have_descriptor(struct heap *heap)
 {
-    if (heap->unused_chunks == NULL) {
-        struct chunk *const chunk = wfe_heap_metadata(heap, sizeof *chunk);
-        if (chunk == NULL) {
+    while (heap->unused_chunks == NULL) {
+        const enum pool_want want = wfe_pool_wants(&heap->pool);
+        const size_t size = want == WANTS_BRANCH ? sizeof(struct branch) : sizeof(struct chunk);
+        void *const node = want != WANTS_NOTHING ? zeroed_metadata(heap, size) : NULL;
+        if (node == NULL) {
             return false;
         }
-        memset(chunk, 0, sizeof *chunk);
-        wfe_pool_add(&heap->pool, chunk);
-        heap->unused_chunks = chunk;
+        if (want == WANTS_BRANCH) {
+            wfe_pool_add_branch(&heap->pool, node);
+        } else {
+            wfe_pool_add_chunk(&heap->pool, node);
+            heap->unused_chunks = node;
+        }
     }
     return true;
 }
@@ -79,47 +92,59 @@ static struct chunk *use_descriptor(struct heap *heap, char *base, unsigned page
     heap->unused_chunks = chunk->next_unused;
     chunk->base = base;
     chunk->pages = pages;
+    chunk->discarded = 0;
     return chunk;
 }
 
-/* The lock is held. */
-static struct chunk *acquire_chunk(struct heap *heap, size_t pages, bool is_block)
+bool wfe_heap_add_vacancies(struct heap *heap)
 {
-    const size_t bytes = pages * PAGE_BYTES;
-    char *const memory =
-        have_descriptor(heap) ? wfe_supply_acquire(&heap->supply, bytes, PAGE_BYTES) : NULL;
+    struct page **const huge =
+        have_descriptor(heap) ? zeroed_metadata(heap, sizeof(struct page *[CHUNK_PAGES])) : NULL;
+    if (huge == NULL) {
+        return false;
+    }
+    struct chunk *const chunk = use_descriptor(heap, NULL, 0);
+    chunk->huge = huge;
+    wfe_pool_put(LIST_VACANT, (struct place){chunk, 0}, CHUNK_PAGES);
+    return true;
+}
+
+/* The lock is held, and there is an unused descriptor. */
+static struct chunk *acquire_chunk(struct heap *heap, size_t pages)
+{
+    char *const memory = wfe_supply_acquire(&heap->supply, pages * PAGE_BYTES, PAGE_BYTES);
     if (memory == NULL) {
         return NULL;
     }
-    struct chunk *const chunk = use_descriptor(heap, memory, is_block ? 1 : (unsigned)pages);
-    chunk->memory = memory;
-    chunk->memory_bytes = bytes;
-    chunk->is_block = is_block;
-    tools_forbid(memory, bytes);
-    return chunk;
+    tools_forbid(memory, pages * PAGE_BYTES);
+    heap->pooled_pages += pages;
+    return use_descriptor(heap, memory, (unsigned)pages);
 }
 
-/* The lock is held. */
-static void release_chunk(struct heap *heap, struct chunk *chunk)
+size_t wfe_heap_release_chunk(struct heap *heap, struct chunk *chunk)
 {
-    wfe_supply_release(&heap->supply, chunk->memory, chunk->memory_bytes);
-    chunk->memory = NULL;
+    const size_t bytes = (size_t)chunk->pages * PAGE_BYTES;
+    wfe_supply_release(&heap->supply, chunk->base, bytes);
+    heap->pooled_pages -= chunk->pages;
     chunk->pages = 0;
     chunk->next_unused = heap->unused_chunks;
     heap->unused_chunks = chunk;
+    return bytes;
 }
 
 void wfe_heap_init(struct heap *heap, char *memory, size_t size)
 {
+    wfe_pool_init(&heap->pool);
     heap->metadata_next = memory;
     heap->metadata_end = memory + size;
     if (!heap->reserved) {
         return;
     }
-    const size_t descriptors = size / PAGE_BYTES / CHUNK_PAGES + 1;
-    const size_t descriptor_bytes = descriptors * round_up(sizeof(struct chunk), CACHE_LINE);
-    const size_t front =
-        round_up((uintptr_t)memory + descriptor_bytes, PAGE_BYTES) - (uintptr_t)memory;
+    const size_t chunks = size / PAGE_BYTES / CHUNK_PAGES + 1;
+    const size_t tree_bytes =
+        chunks * round_up(sizeof(struct chunk), CACHE_LINE) +
+        wfe_pool_branches(chunks) * round_up(sizeof(struct branch), CACHE_LINE);
+    const size_t front = round_up((uintptr_t)memory + tree_bytes, PAGE_BYTES) - (uintptr_t)memory;
     const size_t pages = (size - front) / PAGE_BYTES;
     heap->metadata_end = memory + front;
     tools_forbid(memory + front, pages * PAGE_BYTES);
@@ -128,18 +153,29 @@ void wfe_heap_init(struct heap *heap, char *memory, size_t size)
             pages - first < CHUNK_PAGES ? (unsigned)(pages - first) : CHUNK_PAGES;
         struct chunk *const chunk =
             use_descriptor(heap, memory + front + first * PAGE_BYTES, count);
-        wfe_pool_put(&heap->pool, LIST_EMPTY, (struct place){chunk, 0}, count);
+        wfe_heap_put_pages((struct place){chunk, 0}, count);
     }
 }
 
+static void turn_into_slab(struct heap *heap, void *memory, size_t bytes)
+{
+    tools_allow(memory, sizeof(struct slab));
+    link_slab(heap, memory, bytes);
+}
+
+/* A descriptor may lie in a page of an older chunk, so all are read before the first release. None
+ * lies in the first line of a chunk. */
 void wfe_heap_destroy(struct heap *heap)
 {
-    /* A descriptor may lie in a page of an older chunk, so all are read before the first release.
-     * Each chunk becomes a slab; no descriptor lies in the first line of one. */
     for (const struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        if (chunk->memory != NULL) {
-            tools_allow(chunk->memory, sizeof(struct slab));
-            link_slab(heap, chunk->memory, chunk->memory_bytes);
+        if (chunk->pages > 0 && !heap->reserved) {
+            turn_into_slab(heap, chunk->base, (size_t)chunk->pages * PAGE_BYTES);
+        }
+        for (unsigned index = 0; chunk->huge != NULL && index < CHUNK_PAGES; index++) {
+            struct page *const page = chunk->huge[index];
+            if (page != NULL) {
+                turn_into_slab(heap, large_start(page), page->head.block_bytes);
+            }
         }
     }
     while (heap->slabs != NULL) {
@@ -160,93 +196,40 @@ static bool grow(struct heap *heap, struct place *first, unsigned count)
     const size_t room = supply_room(&heap->supply) / PAGE_BYTES;
     /* A whole number of such requests, so that no remainder is stranded. */
     pages = (pages < room ? pages : room) / count * count;
-    struct chunk *chunk = pages > count ? acquire_chunk(heap, pages, false) : NULL;
+    struct chunk *chunk = pages > count ? acquire_chunk(heap, pages) : NULL;
     if (chunk == NULL) {
-        chunk = acquire_chunk(heap, count, false);
+        chunk = acquire_chunk(heap, count);
     }
     if (chunk == NULL) {
         return false;
     }
-    heap->pooled_pages += chunk->pages;
     if (chunk->pages > count) {
-        wfe_pool_put(&heap->pool, LIST_EMPTY, (struct place){chunk, count}, chunk->pages - count);
+        wfe_heap_put_pages((struct place){chunk, count}, chunk->pages - count);
     }
     *first = (struct place){chunk, 0};
     return true;
 }
 
+/* First fit. Taken in turn, long-lived pages would end up in every chunk, which leaves no run for a
+ * large block and no chunk to release. */
 bool wfe_heap_take_pages(struct heap *heap, struct place *first, unsigned count)
 {
-    if (wfe_pool_take(&heap->pool, LIST_EMPTY, first, count)) {
+    if (wfe_pool_take(&heap->pool, LIST_EMPTY, count, 0, first)) {
         return true;
     }
     if (heap->reserved) {
         return false;
     }
-    pthread_mutex_lock(&heap->supply.lock);
+    wfe_lock(&heap->supply.lock);
     const bool taken =
-        wfe_pool_take(&heap->pool, LIST_EMPTY, first, count) || grow(heap, first, count);
-    pthread_mutex_unlock(&heap->supply.lock);
+        wfe_pool_take(&heap->pool, LIST_EMPTY, count, 0, first) || grow(heap, first, count);
+    wfe_unlock(&heap->supply.lock);
     return taken;
 }
 
-struct chunk *wfe_heap_acquire_block_chunk(struct heap *heap, size_t pages)
+void wfe_heap_put_pages(struct place first, unsigned count)
 {
-    pthread_mutex_lock(&heap->supply.lock);
-    struct chunk *const chunk = acquire_chunk(heap, pages, true);
-    pthread_mutex_unlock(&heap->supply.lock);
-    return chunk;
-}
-
-void wfe_heap_release_block_chunk(struct heap *heap, struct chunk *chunk)
-{
-    pthread_mutex_lock(&heap->supply.lock);
-    if (heap_quarantines()) {
-        struct chunk **const place =
-            &heap->quarantine[heap->next_quarantined++ % QUARANTINED_CHUNKS];
-        struct chunk *const oldest = *place;
-        *place = chunk;
-        chunk = oldest;
-    }
-    if (chunk != NULL) {
-        release_chunk(heap, chunk);
-    }
-    pthread_mutex_unlock(&heap->supply.lock);
-}
-
-/* The lock is held. */
-static size_t release_quarantine(struct heap *heap)
-{
-    size_t released = 0;
-    for (unsigned i = 0; i < QUARANTINED_CHUNKS; i++) {
-        if (heap->quarantine[i] != NULL) {
-            released += heap->quarantine[i]->memory_bytes;
-            release_chunk(heap, heap->quarantine[i]);
-            heap->quarantine[i] = NULL;
-        }
-    }
-    return released;
-}
-
-size_t wfe_heap_trim(struct heap *heap, heap_in_use_fn *in_use)
-{
-    pthread_mutex_lock(&heap->supply.lock);
-    size_t released = release_quarantine(heap);
-    for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        const struct place first = {chunk, 0};
-        if (chunk->memory == NULL || chunk->is_block ||
-            atomic_load(&chunk->lists[LIST_EMPTY]) != low_bits(chunk->pages) ||
-            !wfe_pool_claim(&heap->pool, LIST_EMPTY, first, chunk->pages)) {
-            continue;
-        }
-        if (in_use(heap, chunk->memory, chunk->memory_bytes)) {
-            wfe_pool_put(&heap->pool, LIST_EMPTY, first, chunk->pages);
-        } else {
-            released += chunk->memory_bytes;
-            heap->pooled_pages -= chunk->pages;
-            release_chunk(heap, chunk);
-        }
-    }
-    pthread_mutex_unlock(&heap->supply.lock);
-    return released;
+    /* Pairs with the exchange in give_back(). */
+    atomic_fetch_or(&first.chunk->emptied, low_bits(count) << first.index);
+    wfe_pool_put(LIST_EMPTY, first, count);
 }

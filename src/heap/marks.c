@@ -15,7 +15,7 @@ void wfe_marks_add(void *block)
     const unsigned index = page_block_index(page, block);
     atomic_fetch_add(&page->heap->marks, 1);
     if (atomic_fetch_add(&page->marks, 1) == 0) {
-        wfe_pool_put(&page->heap->pool, LIST_MARKED, page_place(page), 1);
+        wfe_pool_put(LIST_MARKED, page_place(page), 1);
     }
     /* Pairs with the exchange in take_map(). From here on the page may go away. */
     atomic_fetch_or(&page->mark_map[index / WORD_BITS], bit(index % WORD_BITS));
@@ -35,29 +35,21 @@ static void take_map(struct page *page, struct marks *out)
         }
     }
     if (atomic_fetch_sub(&page->marks, (uint16_t)count) != count) {
-        wfe_pool_put(&heap->pool, LIST_MARKED, page_place(page), 1);
+        wfe_pool_put(LIST_MARKED, page_place(page), 1);
     }
     atomic_fetch_sub(&heap->marks, count);
 }
 
 bool wfe_marks_take(struct heap *heap, uint64_t *cursor, struct marks *out)
 {
-    struct place first = {0};
-    for (struct chunk *chunk = heap_has_marks(heap) ? pool_chunks(&heap->pool) : NULL;
-         chunk != NULL && chunk->number >= *cursor / CHUNK_PAGES; chunk = chunk->next) {
-        const unsigned skipped = chunk->number == *cursor / CHUNK_PAGES ? *cursor % CHUNK_PAGES : 0;
-        const uint64_t pages = atomic_load(&chunk->lists[LIST_MARKED]) & ~low_bits(skipped);
-        if (pages != 0) {
-            first = (struct place){chunk, lowest_bit(pages)};
-        }
-    }
-    if (first.chunk == NULL) {
+    struct place place;
+    const enum pool_search search = wfe_pool_search(&heap->pool, LIST_MARKED, 1, cursor, &place);
+    if (search == SEARCH_NONE) {
         return false;
     }
-    *cursor = first.chunk->number * CHUNK_PAGES + first.index + 1;
     *out = (struct marks){0};
-    if (wfe_pool_claim(&heap->pool, LIST_MARKED, first, 1)) {
-        take_map(place_memory(first), out);
+    if (search == SEARCH_FOUND && wfe_pool_claim(LIST_MARKED, place, 1)) {
+        take_map(place_memory(place), out);
     }
     return true;
 }
@@ -86,9 +78,9 @@ static void recount(struct page *page, void *context)
     if (atomic_load(&page->marks) != count) {
         atomic_store(&page->marks, (uint16_t)count);
     }
-    (void)wfe_pool_claim(&heap->pool, LIST_MARKED, page_place(page), 1);
+    (void)wfe_pool_claim(LIST_MARKED, page_place(page), 1);
     if (count > 0) {
-        wfe_pool_put(&heap->pool, LIST_MARKED, page_place(page), 1);
+        wfe_pool_put(LIST_MARKED, page_place(page), 1);
         atomic_fetch_add(&heap->marks, count);
     }
 }

@@ -1,6 +1,6 @@
 /*
  * The life of a size-class page. Every step is a single atomic instruction that cannot fail and be
- * retried, so freeing into any page is wait-free.
+ * retried, or a wait-free call to the pool, so freeing into any page is wait-free.
  *
  *     empty ──format──► owned ──disown──► unlisted ──a free──► listed ──last free──► empty
  *                         ▲                                       │
@@ -49,11 +49,16 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
     page->index = (uint8_t)place.index;
     page->capacity = (uint16_t)capacity;
     atomic_store_explicit(&page->marks, 0, memory_order_relaxed);
-    atomic_store_explicit(&page->counts, capacity <= HEADER_COUNTS ? &page->header_counts[2] : NULL,
-                          memory_order_relaxed);
-    for (unsigned word = 0; word < PAGE_MAP_WORDS; word++) {
+    atomic_store_explicit(
+        &page->counts, capacity <= HEADER_COUNTS ? &page->header_counts[FIRST_HEADER_COUNT] : NULL,
+        memory_order_relaxed);
+    for (unsigned word = 0; word * WORD_BITS < capacity; word++) {
         atomic_store_explicit(&page->free_map[word], 0, memory_order_relaxed);
         atomic_store_explicit(&page->mark_map[word], 0, memory_order_relaxed);
+    }
+    for (unsigned index = 0; capacity <= HEADER_COUNTS && index < capacity; index++) {
+        atomic_store_explicit(&page->header_counts[FIRST_HEADER_COUNT + index], 0,
+                              memory_order_relaxed);
     }
     /* Pairs with the loads by checked mode and by the child of a fork. */
     atomic_fetch_or(&place.chunk->formatted, bit(place.index));
@@ -62,15 +67,10 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
 
 void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
-    struct pool *const pool = &page->heap->pool;
     const struct place run = {page->chunk, first};
-    void *const table = page->capacity > HEADER_COUNTS ? atomic_load(&page->counts) : NULL;
-    if (table != NULL) {
-        wfe_page_free_table(table);
-    }
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
-    wfe_pool_put(pool, LIST_EMPTY, run, count);
+    wfe_heap_put_pages(run, count);
 }
 
 struct page *wfe_page_format(struct heap *heap, struct place place, unsigned size_class)
@@ -103,20 +103,29 @@ struct page *wfe_page_own(struct place place)
     return page;
 }
 
-unsigned wfe_page_take_blocks(struct page *page, void **blocks, unsigned wanted)
+struct taken_blocks wfe_page_take_blocks(struct page *page, unsigned wanted)
 {
-    unsigned count = 0;
-    unsigned next = page->next_block;
+    struct taken_blocks taken = {0};
     const size_t stride = page->head.block_bytes;
-    while (count < wanted && next < page->capacity) {
+    const size_t usable = page->head.usable_bytes;
+    wfe_impl_header_t others = 0;
+    wfe_impl_header_t *link = &others;
+    unsigned next = page->next_block;
+    while (taken.count < wanted && next < page->capacity) {
         const unsigned word = next / WORD_BITS;
-        /* Acquire: pairs with the fetch-and-or in wfe_page_free_blocks(). */
+        /* Acquire: pairs with the fetch-and-or in return_blocks(). */
         const uint64_t offered = atomic_load_explicit(&page->free_map[word], memory_order_acquire) &
                                  ~low_bits(next % WORD_BITS);
         uint64_t left = offered;
         char *const first = page_block(page, word * WORD_BITS);
-        for (; left != 0 && count < wanted; left &= left - 1) {
-            blocks[count++] = first + lowest_bit(left) * stride;
+        if (left != 0 && taken.count == 0) {
+            taken = (struct taken_blocks){.first = first + lowest_bit(left) * stride, .count = 1};
+            left &= left - 1;
+        }
+        for (; left != 0 && taken.count < wanted; left &= left - 1, taken.count++) {
+            const char *const block = first + lowest_bit(left) * stride;
+            *link = (uintptr_t)block;
+            link = wfe_impl_header(block, usable);
         }
         if (offered != 0) {
             /* Relaxed, and needs no result: only the owner clears bits. */
@@ -125,42 +134,74 @@ unsigned wfe_page_take_blocks(struct page *page, void **blocks, unsigned wanted)
         }
         next = word * WORD_BITS + (left == 0 ? WORD_BITS : lowest_bit(left));
     }
+    *link = 0;
+    taken.others = (void *)others;
     page->next_block = (uint16_t)next;
-    page->taken = (uint16_t)(page->taken + count);
-    return count;
+    page->taken = (uint16_t)(page->taken + taken.count);
+    return taken;
 }
 
 static void list_if_unlisted(struct page *page)
 {
     if (atomic_load(&page->unlisted) && atomic_exchange(&page->unlisted, false)) {
-        wfe_pool_put(&page->heap->pool, (unsigned)page->head.size_class, page_place(page), 1);
+        wfe_pool_put((unsigned)page->head.size_class, page_place(page), 1);
     }
 }
 
-/* By now the page may have been owned and filled again, so the count is read afresh. If its last
+/* Gives the page if it is empty; it is then the caller's.
+ *
+ * By now the page may have been owned and filled again, so the count is read afresh. If its last
  * block goes just while it is off the list, it stays listed though empty: its class will reuse it,
  * and wfe_page_collect_empty() finds it. Trying again here would have no bound. */
-static void discard_if_empty(struct pool *pool, unsigned size_class, struct place place)
+static struct page *claim_if_empty(unsigned size_class, struct place place)
 {
-    if (!wfe_pool_claim(pool, size_class, place, 1)) {
-        return;
+    if (!wfe_pool_claim(size_class, place, 1)) {
+        return NULL;
     }
     struct page *const page = place_memory(place);
     /* Pairs with every drop_references(), so all use of the page comes before its reuse. */
     if (atomic_load(&page->references) == 0) {
-        wfe_page_discard(page, place.index, 1);
-    } else {
-        wfe_pool_put(pool, size_class, place, 1);
+        return page;
+    }
+    wfe_pool_put(size_class, place, 1);
+    return NULL;
+}
+
+/* These two give a page that the caller must discard, or NULL. */
+static struct page *drop_references(struct page *page, uint64_t count)
+{
+    const unsigned size_class = (unsigned)page->head.size_class;
+    const struct place place = page_place(page);
+    return atomic_fetch_sub(&page->references, count) == count ? claim_if_empty(size_class, place)
+                                                               : NULL;
+}
+
+static struct page *return_blocks(struct page *page, unsigned word, uint64_t mask, unsigned count)
+{
+    atomic_fetch_or(&page->free_map[word], mask);
+    list_if_unlisted(page);
+    return drop_references(page, count);
+}
+
+void wfe_page_free_table(void *table)
+{
+    struct page *const page = page_of(table);
+    tools_forbid(table, COUNT_TABLE_BYTES);
+    struct page *const empty = return_blocks(page, 0, bit(page_block_index(page, table)), 1);
+    if (empty != NULL) {
+        wfe_page_discard(empty, empty->index, 1);
     }
 }
 
-static void drop_references(struct page *page, uint64_t count)
+/* `page` may be NULL. */
+static void discard_with_table(struct page *page)
 {
-    struct pool *const pool = &page->heap->pool;
-    const unsigned size_class = (unsigned)page->head.size_class;
-    const struct place place = page_place(page);
-    if (atomic_fetch_sub(&page->references, count) == count) {
-        discard_if_empty(pool, size_class, place);
+    if (page != NULL) {
+        void *const table = page->capacity > HEADER_COUNTS ? atomic_load(&page->counts) : NULL;
+        wfe_page_discard(page, page->index, 1);
+        if (table != NULL) {
+            wfe_page_free_table(table);
+        }
     }
 }
 
@@ -174,21 +215,12 @@ void wfe_page_disown(struct page *page)
             break;
         }
     }
-    drop_references(page, unused_weight);
+    discard_with_table(drop_references(page, unused_weight));
 }
 
-void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask)
+void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask, unsigned count)
 {
-    atomic_fetch_or(&page->free_map[word], mask);
-    list_if_unlisted(page);
-    drop_references(page, (uint64_t)__builtin_popcountll(mask));
-}
-
-void wfe_page_free_table(void *table)
-{
-    struct page *const page = page_of(table);
-    tools_forbid(table, COUNT_TABLE_BYTES);
-    wfe_page_free_blocks(page, 0, bit(page_block_index(page, table)));
+    discard_with_table(return_blocks(page, word, mask, count));
 }
 
 void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void *context),
@@ -201,13 +233,16 @@ void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void
     }
 }
 
+/* Tables come last, since discarding the other pages frees them. */
 void wfe_page_collect_empty(struct heap *heap)
 {
-    for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
-            for (uint64_t left = atomic_load(&chunk->lists[size_class]); left != 0;
-                 left &= left - 1) {
-                discard_if_empty(&heap->pool, size_class, (struct place){chunk, lowest_bit(left)});
+    for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
+        struct place place;
+        enum pool_search search;
+        for (uint64_t from = 0; (search = wfe_pool_search(&heap->pool, size_class, 1, &from,
+                                                          &place)) != SEARCH_NONE;) {
+            if (search == SEARCH_FOUND) {
+                discard_with_table(claim_if_empty(size_class, place));
             }
         }
     }

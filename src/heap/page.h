@@ -17,6 +17,7 @@ enum {
     PAGE_MAP_WORDS = PAGE_BYTES / (WFE_IMPL_CLASS_STEP + sizeof(uint64_t)) / WORD_BITS,
     /* A page of so few blocks has their counters in the part of its free map that it cannot use. */
     HEADER_COUNTS = (PAGE_MAP_WORDS - 1) * sizeof(uint64_t) / sizeof(uint32_t),
+    FIRST_HEADER_COUNT = sizeof(uint64_t) / sizeof(uint32_t),
     RECIPROCAL_SHIFT = 32
 };
 
@@ -48,7 +49,7 @@ struct page {
     _Atomic(_Atomic uint32_t *) counts; /* see counts.h */
     union {
         _Atomic uint64_t free_map[PAGE_MAP_WORDS];
-        _Atomic uint32_t header_counts[PAGE_MAP_WORDS * 2]; /* the last HEADER_COUNTS of them */
+        _Atomic uint32_t header_counts[PAGE_MAP_WORDS * 2]; /* from FIRST_HEADER_COUNT on */
     };
     _Atomic uint64_t mark_map[PAGE_MAP_WORDS];
     union side side[];
@@ -108,20 +109,26 @@ unsigned wfe_page_capacity(unsigned size_class);
 
 /* Writes the header of a page with no blocks yet. */
 struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capacity);
-/* Gives pages that have no blocks left back to the pool. */
+/* Gives pages that have no blocks left, and no table, back to the pool. */
 void wfe_page_discard(struct page *page, unsigned first, unsigned count);
 
 /* Turns an empty page into free blocks. The caller owns it. */
 struct page *wfe_page_format(struct heap *heap, struct place place, unsigned size_class);
 /* Makes the caller the owner of a page that it took off its class's list. */
 struct page *wfe_page_own(struct place place);
-/* The owner takes up to `wanted` free blocks, in address order. Fewer means that its pass over the
- * page is complete. At most PAGE_MAP_WORDS atomic operations. */
-unsigned wfe_page_take_blocks(struct page *page, void **blocks, unsigned wanted);
+/* Blocks that the owner took, in address order. All but the first are linked through their
+ * headers, as in a bin. */
+struct taken_blocks {
+    void *first, *others;
+    unsigned count;
+};
+/* The owner takes up to `wanted` free blocks. Fewer means that its pass over the page is complete.
+ * Two steps for each word of the free map. */
+struct taken_blocks wfe_page_take_blocks(struct page *page, unsigned wanted);
 void wfe_page_disown(struct page *page);
 
-/* Frees the blocks of one word of the free map. Any thread; a constant number of steps. */
-void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask);
+/* Frees the `count` blocks in `mask`, of one word of the free map. Any thread; wait-free. */
+void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask, unsigned count);
 
 void wfe_page_free_table(void *table);
 

@@ -8,22 +8,31 @@
 #include <wfe/wfe.h>
 
 enum {
-    CLASS_COUNT = 42,
+    CLASS_COUNT = 47,
     /* The class of a block that has whole pages to itself. Its bin never has room. */
     CLASS_LARGE = CLASS_COUNT,
     /* The class of the tables in counts.h, which users never get. It has no bin. */
     CLASS_TABLE,
     CLASS_END,
     COUNT_TABLE_BYTES = 5376, /* six to a page */
+    CLASS_MAX_STRIDE = 16144,
+    CLASS_MAX_SIZE = CLASS_MAX_STRIDE - WFE_IMPL_HEADER_BYTES,
     BLOCK_ALIGNMENT = 16
 };
 _Static_assert((int)CLASS_LARGE < (int)WFE_IMPL_BINS, "every class needs a bin");
 
 extern const uint16_t wfe_class_strides[CLASS_END];
+extern const uint8_t wfe_class_by_steps[CLASS_MAX_STRIDE / WFE_IMPL_CLASS_STEP];
 
 static inline size_t round_up(size_t value, size_t multiple)
 {
     return (value + multiple - 1) / multiple * multiple;
+}
+
+/* The smallest class for a size of at most CLASS_MAX_SIZE. */
+static inline unsigned class_of_size(size_t size)
+{
+    return wfe_class_by_steps[(size + WFE_IMPL_HEADER_BYTES - 1) / WFE_IMPL_CLASS_STEP];
 }
 
 static inline size_t class_usable_bytes(unsigned size_class)

@@ -9,7 +9,9 @@ void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment)
     if (size > supply_room(supply)) {
         return NULL;
     }
+    const int saved_errno = errno;
     void *const memory = supply->backend.acquire(supply->backend.context, size, alignment);
+    errno = saved_errno;
     if (memory == NULL) {
         return NULL;
     }
@@ -30,6 +32,18 @@ void wfe_supply_release(struct supply *supply, void *memory, size_t size)
     wfe_tools_set_scanned(memory, size, false);
     tools_allow(memory, size);
     tools_acquire_heap();
+    tools_release_heap(); /* for whoever gets this memory next */
     supply->backend.release(supply->backend.context, memory, size);
+    errno = saved_errno;
+}
+
+void wfe_supply_discard(const struct supply *supply, void *memory, size_t size)
+{
+    const int saved_errno = errno;
+    tools_allow(memory, size);
+    tools_acquire_heap();
+    supply->backend.discard(supply->backend.context, memory, size);
+    tools_release_heap();
+    tools_forbid(memory, size);
     errno = saved_errno;
 }

@@ -7,6 +7,7 @@
 #include <wfe/backend.h>
 
 #include "platform/atomic.h"
+#include "platform/lock.h"
 
 struct supply {
     /* Held across every call below. No wait-free path takes it. */
@@ -22,9 +23,15 @@ static inline size_t supply_room(const struct supply *supply)
     return supply->limit - counter_get(&supply->held);
 }
 
-/* NULL if the limit or the back end refuses. */
+static inline bool supply_discards(const struct supply *supply)
+{
+    return supply->backend.discard != NULL;
+}
+
+/* These keep errno. The first gives NULL if the limit or the back end refuses. */
 void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment);
-/* Keeps errno. */
 void wfe_supply_release(struct supply *supply, void *memory, size_t size);
+/* Only if supply_discards(). The memory still counts as held. */
+void wfe_supply_discard(const struct supply *supply, void *memory, size_t size);
 
 #endif

@@ -7,12 +7,14 @@
 
 #include <stdlib.h>
 
+#include "api/trim.h"
 #include "reclaim/cleanup.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 #include "watchdog/checks.h"
 #include "watchdog/format.h"
 #include "watchdog/report.h"
+#include "watchdog/timing.h"
 
 static THREAD_LOCAL unsigned poll_depth;
 
@@ -43,7 +45,7 @@ void wfe_reclaim_leftovers(wfe_arena_t *arena)
     }
 }
 
-/* Held bytes fall only by trimming, so without this their alarm would never end. */
+/* Decay is too slow for the alarm on held bytes, and some back ends have none. */
 static void trim_if_above(wfe_arena_t *arena, size_t threshold)
 {
     if (threshold != 0 && counter_get(&arena->domain.heap.supply.held) > threshold) {
@@ -116,6 +118,7 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
 
     wfe_reclaim_leftovers(watchdog->arena);
     trim_if_above(watchdog->arena, watchdog->config.held_bytes);
+    wfe_arena_decay(watchdog->arena, time_now_ns() / NS_PER_MS);
 
     wfe_watchdogs_lock();
     check(watchdog, report);

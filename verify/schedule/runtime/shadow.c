@@ -21,7 +21,7 @@ uint8_t shadow_states[SHADOW_MEMORY_BYTES / sizeof(uint64_t)];
 
 static struct usage {
     size_t end, held_bytes;
-    uint64_t blocks;
+    uint64_t blocks, discards;
     bool pool_is_open;
     unsigned excused_count;
     uintptr_t excused[MAX_EXCUSED];
@@ -67,7 +67,18 @@ static void release(void *context, void *memory, size_t size)
     mark(memory, size, WORD_UNMAPPED);
 }
 
-const wfe_backend_t shadow_backend = {.acquire = acquire, .release = release};
+/* Spoils each page's header, which shows if anything relied on it. */
+static void discard(void *context, void *memory, size_t size)
+{
+    (void)context;
+    for (char *page = memory; page < (char *)memory + size; page += PAGE_BYTES) {
+        REQUIRE(*shadow_state((uintptr_t)page) == WORD_POOLED, "page %p is discarded in use", page);
+        memset(page, FRESH_BYTE, PAGE_HEADER_BYTES);
+    }
+    usage.discards++;
+}
+
+const wfe_backend_t shadow_backend = {.acquire = acquire, .release = release, .discard = discard};
 
 void shadow_reset(void)
 {
@@ -126,6 +137,11 @@ uint64_t shadow_blocks(void)
     return usage.blocks;
 }
 
+uint64_t shadow_discards(void)
+{
+    return usage.discards;
+}
+
 size_t shadow_held_bytes(void)
 {
     return usage.held_bytes;
@@ -172,21 +188,22 @@ void __wrap_wfe_cache_free(struct cache *cache, void *block)
     __real_wfe_cache_free(cache, block);
 }
 
-void __wrap_wfe_pool_put(struct pool *pool, unsigned list, struct place first, unsigned count)
+void __wrap_wfe_pool_put(unsigned list, struct place first, unsigned count)
 {
     if (list == LIST_EMPTY) {
         const void *const pages = place_memory(first);
         REQUIRE(!has_block(pages, (size_t)count * PAGE_BYTES), "page %p is not empty", pages);
         mark(pages, (size_t)count * PAGE_BYTES, WORD_POOLED);
     }
-    __real_wfe_pool_put(pool, list, first, count);
+    __real_wfe_pool_put(list, first, count);
 }
 
-bool __wrap_wfe_pool_take(struct pool *pool, unsigned list, struct place *cursor, unsigned count)
+bool __wrap_wfe_pool_take(struct pool *pool, unsigned list, unsigned count, uint64_t from,
+                          struct place *first)
 {
-    const bool taken = __real_wfe_pool_take(pool, list, cursor, count);
+    const bool taken = __real_wfe_pool_take(pool, list, count, from, first);
     for (unsigned i = 0; taken && list == LIST_EMPTY && i < count; i++) {
-        const char *const page = (char *)place_memory(*cursor) + (size_t)i * PAGE_BYTES;
+        const char *const page = (char *)place_memory(*first) + (size_t)i * PAGE_BYTES;
         REQUIRE(*shadow_state((uintptr_t)page) == WORD_POOLED, "page %p is taken twice", page);
         mark(page, PAGE_BYTES, WORD_OTHER);
     }

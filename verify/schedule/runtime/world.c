@@ -72,30 +72,62 @@ static void check_protocol(const struct domain *domain)
     }
 }
 
+/* Counted bit by bit, apart from the library's way of doing it. */
+static unsigned longest_listed(const struct chunk *chunk, unsigned list)
+{
+    unsigned longest = 0;
+    for (uint64_t word = chunk->node.lists[list]; word != 0; word &= word << 1) {
+        longest++;
+    }
+    return list == LIST_EMPTY || longest == 0 ? longest : 1;
+}
+
+/* No summary may hide a page. One that is too high is put right by the next search. */
+void world_check_summaries(void)
+{
+    for (const struct chunk *chunk = pool_chunks(&arena->domain.heap.pool); chunk != NULL;
+         chunk = chunk->next) {
+        for (unsigned list = 0; list < LIST_COUNT; list++) {
+            const unsigned longest = longest_listed(chunk, list);
+            for (const struct branch *branch = chunk->node.parent; longest > 0 && branch != NULL;
+                 branch = branch->node.parent) {
+                REQUIRE((branch->node.lists[list] & SUMMARY_RUN) >= longest,
+                        "a summary hides pages on list %u", list);
+            }
+        }
+    }
+}
+
 /* Trimming has emptied the lists of the size classes. */
 static void check_pool(const struct heap *heap)
 {
-    const struct pool *const pool = &heap->pool;
-    uint64_t pages = 0;
-    for (const struct chunk *chunk = pool_chunks(pool); chunk != NULL; chunk = chunk->next) {
+    unsigned longest[LIST_COUNT] = {0};
+    for (const struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
         /* At the limit, metadata takes a page for good. */
         const size_t kept =
             ((uintptr_t)heap->metadata_end - 1 - (uintptr_t)chunk->base) / PAGE_BYTES;
         const uint64_t all =
             low_bits(chunk->pages) & ~(kept < CHUNK_PAGES ? bit((unsigned)kept) : 0);
-        REQUIRE(chunk->lists[LIST_EMPTY] == all, "a page is lost");
-        pages += (uint64_t)__builtin_popcountll(all);
+        REQUIRE(chunk->node.lists[LIST_EMPTY] == all, "a page is lost");
+        REQUIRE(chunk->huge == NULL || chunk->node.lists[LIST_VACANT] == UINT64_MAX,
+                "a huge block's entry is lost");
+        for (unsigned list = LIST_EMPTY; list < LIST_COUNT; list++) {
+            const unsigned run = longest_listed(chunk, list);
+            longest[list] = run > longest[list] ? run : longest[list];
+        }
     }
     for (unsigned list = 0; list < LIST_COUNT; list++) {
-        REQUIRE(pool->listed[list] == (list == LIST_EMPTY ? pages : 0), "list %u is miscounted",
-                list);
+        REQUIRE((heap->pool.root.node.lists[list] & SUMMARY_RUN) == longest[list],
+                "the summary of list %u is not exact", list);
     }
+    REQUIRE(heap->marks == 0 && longest[LIST_MARKED] == 0, "a mark is left");
 }
 
 void world_close(void)
 {
     world_dismiss();
     check_protocol(&arena->domain);
+    world_check_summaries();
     wfe_cleanup(attached());
     wfe_arena_trim(arena);
     wfe_stats_t stats;

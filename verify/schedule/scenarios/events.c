@@ -83,7 +83,7 @@ static void observe_update(const struct actor *actor)
     }
     for (const struct chunk *chunk = pool_chunks(&domain->heap.pool); chunk != NULL;
          chunk = chunk->next) {
-        if (actor->next.address - (uintptr_t)chunk->lists < sizeof chunk->lists) {
+        if (actor->next.address - (uintptr_t)chunk->node.lists < sizeof chunk->node.lists) {
             for (const struct actor *other = actors; other->steps > 0; other++) {
                 count_if(other != actor && other->job != NULL &&
                              other->next.kind == ACCESS_UPDATE &&

@@ -8,13 +8,11 @@
 #include "reclaim/cleanup.h"
 #include "reclaim/protect.h"
 #include "reclaim/spill.h"
+#include "steps/heap_bounds.h"
 
 /* The library's constants that no header shows. */
 enum {
     HANDOVER_TRIES = 2,
-    LISTED_PAGE_TRIES = 4,
-    REFILL_BLOCKS = 64,
-    OVERFLOW_BLOCKS = 32,
     ROUNDS_PER_PAGE = 2 * PAGE_BYTES / BLOCK_ALIGNMENT / ROUND_BLOCKS,
     STEP_QUOTA = 2 * BATCH_MAX_BLOCKS / STEPS_PER_BATCH,
     ASSIST_QUOTA = 3 * BATCH_MAX_BLOCKS
@@ -23,14 +21,6 @@ enum {
 /* Pieces with no loop in them. */
 enum {
     COUNTER = 2,
-    POOL_PUT = 2,
-    LIST_IF_UNLISTED = 2 + POOL_PUT,
-    DROP_REFERENCES = 5 + POOL_PUT,
-    PAGE_FREE = 1 + LIST_IF_UNLISTED + DROP_REFERENCES,
-    DISOWN = 1 + PAGE_MAP_WORDS + LIST_IF_UNLISTED + DROP_REFERENCES,
-    PAGE_FORMAT = 4 + 3 * PAGE_MAP_WORDS,
-    TAKE_BLOCKS = 2 * PAGE_MAP_WORDS,
-    SPILL = 4 + POOL_PUT,
     LOCK_AND_UNLOCK = 2
 };
 
@@ -63,31 +53,25 @@ uint64_t bound_scan(struct shape shape)
     return 2 + 3 * walk(shape) + shape.records * (5 + shape.slots);
 }
 
-static uint64_t drain_bin(uint64_t blocks)
+static struct heap_shape heap_of(struct shape shape)
 {
-    return blocks * (1 + PAGE_FREE) + 2 * COUNTER;
+    return (struct heap_shape){.chunks = shape.chunks};
 }
 
-static uint64_t release(void)
+static uint64_t release(struct shape shape)
 {
-    return 2 + drain_bin(OVERFLOW_BLOCKS);
+    return 1 + bound_cache_frees(heap_of(shape), 1);
 }
 
 uint64_t bound_free(struct shape shape)
 {
-    return 2 + walk(shape) + shape.records + release();
+    return 2 + walk(shape) + shape.records + release(shape);
 }
 
 /* Reclaiming a block costs more than parking or spilling it. */
-static uint64_t settle(void)
+static uint64_t settle(struct shape shape)
 {
-    return 3 * COUNTER + 2 + release();
-}
-
-/* Of one page. */
-static uint64_t pool_take(struct shape shape)
-{
-    return 3 + (shape.chunks + 1) * (2 * CHUNK_PAGES + 2);
+    return 3 * COUNTER + 2 + release(shape);
 }
 
 static uint64_t backlog_scan(struct shape shape)
@@ -95,15 +79,15 @@ static uint64_t backlog_scan(struct shape shape)
     return bound_scan(shape) + 2;
 }
 
-static uint64_t drain(uint64_t quota)
+static uint64_t drain(struct shape shape, uint64_t quota)
 {
     const uint64_t sealed = quota < BATCH_MAX_BLOCKS ? quota : BATCH_MAX_BLOCKS;
-    return (sealed + quota) * settle() + 6 * PARKED_LISTS;
+    return (sealed + quota) * settle(shape) + 6 * PARKED_LISTS;
 }
 
 static uint64_t visit(struct shape shape, uint64_t quota)
 {
-    return 1 + LOCK_AND_UNLOCK + backlog_scan(shape) + drain(quota);
+    return 1 + LOCK_AND_UNLOCK + backlog_scan(shape) + drain(shape, quota);
 }
 
 static uint64_t tend_ward(struct shape shape, uint64_t quota)
@@ -113,14 +97,14 @@ static uint64_t tend_ward(struct shape shape, uint64_t quota)
 
 static uint64_t sweep(struct shape shape, uint64_t quota)
 {
-    const uint64_t per_page = 2 + pool_take(shape) + PAGE_MAP_WORDS + 3 + POOL_PUT;
-    const uint64_t once = SWEEP_BLOCKS * (per_page + 2 + settle()) + bound_scan(shape);
+    const uint64_t per_page = bound_marks_take(heap_of(shape));
+    const uint64_t once = SWEEP_BLOCKS * (per_page + 2 + settle(shape)) + bound_scan(shape);
     return 1 + LOCK_AND_UNLOCK + (quota + SWEEP_BLOCKS - 1) / SWEEP_BLOCKS * once;
 }
 
 static uint64_t seal(struct shape shape)
 {
-    return 12 + backlog_scan(shape) + BATCH_MAX_BLOCKS * settle() + bound_advance(shape);
+    return 12 + backlog_scan(shape) + BATCH_MAX_BLOCKS * settle(shape) + bound_advance(shape);
 }
 
 uint64_t bound_retire(struct shape shape)
@@ -129,26 +113,21 @@ uint64_t bound_retire(struct shape shape)
            sweep(shape, SWEEP_RATE * BATCH_MAX_BLOCKS / STEPS_PER_BATCH);
 }
 
-static uint64_t refill(struct shape shape)
-{
-    const uint64_t try_page = pool_take(shape) + 1 + TAKE_BLOCKS + DISOWN;
-    return (LISTED_PAGE_TRIES + 2) * try_page + PAGE_FORMAT + 2 * COUNTER + REFILL_BLOCKS;
-}
-
 uint64_t bound_alloc(struct shape shape)
 {
     const uint64_t assist = 1 + visit(shape, STEP_QUOTA) + tend_ward(shape, ASSIST_QUOTA) +
                             sweep(shape, ASSIST_QUOTA) + bound_advance(shape);
-    return 3 + assist + refill(shape);
+    return 3 + assist + bound_cache_alloc(heap_of(shape), 1);
 }
 
 uint64_t bound_alloc_at_limit(struct shape shape)
 {
     const uint64_t round = 3 + LOCK_AND_UNLOCK + seal(shape) +
                            shape.records * visit(shape, ROUND_BLOCKS) + sweep(shape, ROUND_BLOCKS);
-    const uint64_t flush = CLASS_COUNT * (drain_bin(BIN_MAX_BLOCKS) + DISOWN);
+    const uint64_t flush = bound_cache_flush(heap_of(shape), CLASS_COUNT * BIN_MAX_BLOCKS);
     const uint64_t failure = 4 + 4 * shape.records;
-    return bound_alloc(shape) + (ROUNDS_PER_PAGE + 1) * (round + flush + refill(shape)) + failure;
+    return bound_alloc(shape) +
+           (ROUNDS_PER_PAGE + 1) * (round + flush + bound_cache_alloc(heap_of(shape), 1)) + failure;
 }
 
 struct queue_bound bound_kp_enqueue(uint64_t threads)
