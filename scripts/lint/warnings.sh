@@ -16,3 +16,7 @@ done
 cd "$root"
 strays=$(grep -rlE '#\s*include\s*.mimalloc' src arenas include | grep -vx arenas/mimalloc.c || true)
 [ -z "$strays" ] || die "only arenas/mimalloc.c may include mimalloc.h, but so does: $strays"
+
+# A stall's own lock is the one that a fork does not hold.
+strays=$(grep -rlE 'pthread_mutex_(try|un)?lock' src | grep -vE '^src/(platform/|testing/stall)' || true)
+[ -z "$strays" ] || die "locks go through platform/lock.h, but not in: $strays"

@@ -69,7 +69,4 @@ struct member *wfe_arena_add_member(wfe_arena_t *arena);
 struct record *wfe_service_begin(wfe_arena_t *arena);
 void wfe_service_end(wfe_arena_t *arena);
 
-/* Returns the empty chunks to the back end, and tells their bytes. */
-size_t wfe_arena_release_empty(wfe_arena_t *arena);
-
 #endif

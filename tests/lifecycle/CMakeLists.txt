@@ -7,6 +7,7 @@ wfe_add_test(test_lifecycle_destructors SOURCES destructors.c ${rig} LABELS valg
 wfe_add_test(test_lifecycle_late SOURCES late.c ${rig} LABELS native)
 # native: sanitizers and qemu cannot start threads in the child of a threaded process.
 wfe_add_test(test_lifecycle_fork SOURCES fork.c ${rig} LABELS native)
+wfe_add_test(test_lifecycle_fork_handlers INTERNAL SOURCES fork_handlers.c ${rig} LABELS native)
 wfe_add_test(test_lifecycle_living SOURCES living.c ${rig} LABELS native)
 wfe_add_test(test_lifecycle_settings SOURCES settings.c ${rig} LABELS native)
 # native: it runs code before the sanitizers' constructors, and after their destructors.
