@@ -18,6 +18,7 @@ add_executable(measure_alloc harness/alloc.c)
 target_link_libraries(measure_alloc PRIVATE wfe::wfe mimalloc)
 
 file(GLOB containers CONFIGURE_DEPENDS ../src/containers/*.c)
+list(FILTER containers EXCLUDE REGEX "/dict[^/]*\\.c$") # bench/dict has other peers
 
 # add_peer(NAME STEM [SOURCES file...] [LIBRARIES name...]): the scheme in peers/STEM.h and .c.
 function(add_peer name stem)

@@ -11,6 +11,15 @@
 extern "C" {
 #endif
 
+/** Flags for wfe_workload::flags. */
+enum {
+    /** The blocks have destructors, which take 8 bytes in each. */
+    WFE_HAS_DESTRUCTORS = 1,
+    /** Some sections are unbounded, or go on reading while other threads retire more than a batch.
+     * They pin all that is retired meanwhile, so wfe_workload::stall_bytes must be given. */
+    WFE_HAS_LONG_SECTIONS = 2
+};
+
 /** What a program does with one arena. Zero the whole struct first. */
 typedef struct wfe_workload {
     /** The most bytes that are allocated and not yet retired at one time, as asked for. With
@@ -21,12 +30,23 @@ typedef struct wfe_workload {
     size_t block_size;
     /** Threads attached at one time. At least 1. */
     unsigned threads;
-    /** Slots in which one stalled reader can hold different eras. 0 means 1. */
+    /** Slots in which one stalled reader can hold different eras. A section counts as one slot for
+     * each time that it stalls. 0 means 1. */
     unsigned slots;
     /** Readers that may be stalled at one time, up to wfe_workload::threads. A thread counts as
      * stalled while others retire more than a batch, as they do when it is preempted. */
     unsigned stalled_readers;
-    uint64_t reserved[4]; /**< Must be zero. */
+    /** The most bytes, as asked for, that all threads together retire during one stall or one long
+     * section. 0 means that a stall may last for ever. */
+    size_t stall_bytes;
+    /** The most bytes, as asked for, that wfe_hold() or wfe_protect_value() keep at one time. */
+    size_t hold_bytes;
+    /** Threads that may fall idle after a run of sections. Until its lease is revoked, each pins
+     * what was live then. That counts in wfe_retired_bound(), but needs no room under a limit. */
+    unsigned idle_readers;
+    uint16_t alignment;   /**< The blocks' alignment, a power of two. 0 means 16. */
+    uint16_t flags;       /**< ::WFE_HAS_DESTRUCTORS, ::WFE_HAS_LONG_SECTIONS. */
+    uint64_t reserved[1]; /**< Must be zero. */
 } wfe_workload_t;
 
 /** Gives the bound on wfe_stats::retired_bytes under @p workload.
@@ -34,7 +54,9 @@ typedef struct wfe_workload {
 WFE_API size_t wfe_retired_bound(const wfe_workload_t *workload);
 
 /** Gives a wfe_config::limit_bytes that holds @p workload: its live blocks, the retired ones that
- * the bound allows, and all bookkeeping. Fails as wfe_retired_bound(). */
+ * the bound allows, and all bookkeeping. Whatever the workload says, it leaves room for
+ * destructors, for an alignment of up to 64 that does not exceed the size, and for one of up to 256
+ * that does not exceed a quarter of it. Fails as wfe_retired_bound(). */
 WFE_API size_t wfe_limit_for(const wfe_workload_t *workload);
 
 #ifdef __cplusplus

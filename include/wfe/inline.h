@@ -75,7 +75,7 @@ struct wfe_thread {
     uint64_t reservation[2]; /* (era, tag): the only era that is published with a fence */
     wfe_slot_t spare[WFE_SPARE_SLOTS];
 
-    /* Used by the owner; others read only the counters, for statistics. */
+    /* The owner's, though others read the ring, its counts and the depth. */
     const uint64_t *protect_clock;
     const struct wfe_impl_clock *clock;
     wfe_slot_t *slots;
@@ -83,11 +83,18 @@ struct wfe_thread {
     unsigned spare_ready; /* likewise for spare slots */
     uint64_t spare_taken; /* a bit for each */
     uint64_t clear_diverted;
-    void **batch; /* the open batch */
-    uint64_t batch_blocks, batch_bytes;
-    uint64_t blocks_due, bytes_due; /* reaching either one calls for cleanup */
-    uint64_t unused[3];
+    void **batch;                       /* the ring */
+    uint64_t batch_blocks, batch_bytes; /* all that was ever put in it */
+    uint64_t blocks_due; /* always 0, which sends version 1.0's inline retire to the library */
+    uint64_t bytes_due, retire_due; /* the bytes and the blocks that call for cleanup */
+    unsigned depth;                 /* of sections */
+    unsigned leave_diverted;
+    uint64_t ring_mask;
     struct wfe_impl_bin bins[WFE_IMPL_BINS];
+
+    /* Scanned. These outlast their section, as a lease, unless leave_diverted is set. */
+    uint64_t lower, upper; /* the interval of a section; none if `lower` is no era */
+    uint64_t unbounded;    /* the era at which an unbounded section began */
 };
 
 WFE_API void *wfe_impl_alloc(wfe_thread_t *self, size_t size);
@@ -98,6 +105,13 @@ WFE_API void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, 
 WFE_API void wfe_impl_clear(wfe_thread_t *self);
 WFE_API wfe_slot_t *wfe_impl_slot(wfe_thread_t *self, unsigned slot) __attribute__((cold));
 WFE_API wfe_slot_t *wfe_impl_slots_take(wfe_thread_t *self, unsigned count);
+WFE_API void wfe_impl_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count);
+WFE_API void wfe_impl_slot_clear(wfe_thread_t *self, wfe_slot_t *slot);
+WFE_API void wfe_impl_enter(wfe_thread_t *self) __attribute__((cold));
+WFE_API void wfe_impl_enter_unbounded(wfe_thread_t *self) __attribute__((cold));
+WFE_API void *wfe_impl_read(wfe_thread_t *self, const volatile void *source) __attribute__((cold));
+WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
+WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
 /* Goes by the byte before the block, since an over-aligned one may start on a page boundary. */
 static inline struct wfe_impl_page *wfe_impl_page_of(const void *block)
@@ -171,17 +185,25 @@ static inline void *wfe_alloc_block(wfe_thread_t *self, size_t size)
     return wfe_impl_alloc(self, size);
 }
 
+/* `blocks` and `bytes` are the ring's counts with this block. Release: pairs with a taker's load of
+ * the count, and orders both the entry and the caller's unlinking before it. */
+static inline void wfe_impl_ring_add(wfe_thread_t *self, void *block, uint64_t blocks,
+                                     uint64_t bytes)
+{
+    __atomic_store_n(&self->batch[(blocks - 1) & self->ring_mask], block, __ATOMIC_RELAXED);
+    __atomic_store_n(&self->batch_bytes, bytes, __ATOMIC_RELAXED);
+    __atomic_store_n(&self->batch_blocks, blocks, __ATOMIC_RELEASE);
+}
+
+/* Relaxed: another thread only ever lowers retire_due, to have destructors run sooner. */
 static inline void wfe_retire_block(wfe_thread_t *self, void *block)
 {
     const uint64_t blocks = self->batch_blocks + 1;
-    if (WFE_IMPL_LIKELY(block != WFE_IMPL_NULL) && WFE_IMPL_LIKELY(blocks < self->blocks_due)) {
+    if (WFE_IMPL_LIKELY(block != WFE_IMPL_NULL) &&
+        WFE_IMPL_LIKELY(blocks < __atomic_load_n(&self->retire_due, __ATOMIC_RELAXED))) {
         const uint64_t bytes = self->batch_bytes + wfe_impl_page_of(block)->block_bytes;
         if (WFE_IMPL_LIKELY(bytes < self->bytes_due)) {
-            self->batch[blocks - 1] = block;
-            /* A fork may freeze this thread here: the count must not run ahead of the block. */
-            __atomic_signal_fence(__ATOMIC_RELEASE);
-            __atomic_store_n(&self->batch_blocks, blocks, __ATOMIC_RELAXED);
-            __atomic_store_n(&self->batch_bytes, bytes, __ATOMIC_RELAXED);
+            wfe_impl_ring_add(self, block, blocks, bytes);
             return;
         }
     }
@@ -262,7 +284,11 @@ static inline void wfe_clear(wfe_thread_t *self)
 
 static inline void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
 {
-    wfe_impl_clear_slots(self, slot, 1);
+    if (WFE_IMPL_LIKELY(self->clear_diverted == 0)) {
+        wfe_impl_clear_slots(self, slot, 1);
+    } else {
+        wfe_impl_slot_clear(self, slot);
+    }
 }
 
 static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
@@ -274,10 +300,78 @@ static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
     return wfe_impl_slots_take(self, count);
 }
 
+/* If the thread may have other slots in use, the library sees whether they need the reservation. */
 static inline void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
 {
-    wfe_impl_clear_slots(self, slots, count);
-    self->spare_taken &= ~(((UINT64_C(1) << count) - 1) << (slots - self->spare));
+    const uint64_t others = self->spare_taken ^ ((UINT64_C(1) << count) - 1);
+    if (WFE_IMPL_LIKELY((others | self->slots_ready | self->clear_diverted) == 0)) {
+        wfe_impl_clear_slots(self, slots, count);
+        self->spare_taken = 0;
+    } else {
+        wfe_impl_slots_return(self, slots, count);
+    }
+}
+
+/* Whether the clock is at an era that the thread has published in `place`. The clock's load pairs
+ * with the advance's addition. Only the thread and its signal handlers write to `place`. */
+static inline int wfe_impl_is_current(const wfe_thread_t *self, const uint64_t *place)
+{
+    return __atomic_load_n(self->protect_clock, __ATOMIC_SEQ_CST) ==
+           __atomic_load_n(place, __ATOMIC_RELAXED);
+}
+
+/* Release: pairs with the load that finds a thread idle. The compiler fence pairs with a revoker's
+ * membarrier, which makes it a full one, and with the thread's own signal handlers. */
+static inline void wfe_impl_set_depth(wfe_thread_t *self, unsigned depth)
+{
+    __atomic_store_n(&self->depth, depth, __ATOMIC_RELEASE);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+/* The outermost section stores a constant, so that it need not wait for the last one's store. */
+static inline void wfe_enter(wfe_thread_t *self)
+{
+    const unsigned depth = __atomic_load_n(&self->depth, __ATOMIC_RELAXED);
+    if (WFE_IMPL_LIKELY(depth == 0)) {
+        wfe_impl_set_depth(self, 1);
+        if (!WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->lower))) {
+            wfe_impl_enter(self);
+        }
+    } else {
+        wfe_impl_set_depth(self, depth + 1);
+    }
+}
+
+static inline void wfe_enter_unbounded(wfe_thread_t *self)
+{
+    wfe_impl_set_depth(self, __atomic_load_n(&self->depth, __ATOMIC_RELAXED) + 1);
+    if (!WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->unbounded))) {
+        wfe_impl_enter_unbounded(self);
+    }
+}
+
+static inline void *wfe_read(wfe_thread_t *self, const volatile void *source)
+{
+    void *const value = wfe_impl_load_source(source);
+    if (WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->upper))) {
+        return value;
+    }
+    return wfe_impl_read(self, source);
+}
+
+static inline void wfe_leave(wfe_thread_t *self)
+{
+    wfe_impl_set_depth(self, __atomic_load_n(&self->depth, __ATOMIC_RELAXED) - 1);
+    if (!WFE_IMPL_LIKELY(__atomic_load_n(&self->leave_diverted, __ATOMIC_RELAXED) == 0)) {
+        wfe_impl_leave(self);
+    }
+}
+
+static inline void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
+{
+    if (slot != WFE_IMPL_NULL || !WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->upper))) {
+        wfe_impl_cover(self, block, slot);
+    }
 }
 
 #ifdef __cplusplus

@@ -22,7 +22,8 @@ typedef struct wfe_stall wfe_stall_t;
  * at the end of its Nth protect in @p arena, with all of its reservations in place.
  *
  * @param arena The arena that the operation reads from. The thread takes one place in it.
- * @param nth_protect Counted from 1. Protects by destructors do not count.
+ * @param nth_protect Counted from 1. Each wfe_read(), wfe_enter_unbounded() and
+ * wfe_protect_value() counts as a protect. Those made by destructors do not count.
  * @param operation Any code that protects, such as a lookup in the structure under test.
  * @param context Passed to @p operation.
  * @return The stall, or NULL: with ERANGE if the operation returned after fewer protects; with
@@ -56,12 +57,8 @@ WFE_API bool wfe_expect_retired(const wfe_arena_t *arena, size_t max_bytes);
 /** Expects that the arena has never held more than @p max_bytes, such as wfe_limit_for() gives. */
 WFE_API bool wfe_expect_held(const wfe_arena_t *arena, size_t max_bytes);
 
-/** Reclaims all that can be, then expects that no block is live or pinned. No other thread may be
- * at work in the arena, a watchdog's included.
- *
- * It cannot run the destructors of what an idle, attached thread has retired last. If blocks are
- * live while such destructors wait, it fails and names that cause: have the thread call
- * wfe_cleanup(), detach or exit first. */
+/** Reclaims all that can be, then expects that no block is live, pinned or held. No other thread
+ * may be at work in the arena, a watchdog's included. */
 WFE_API bool wfe_expect_no_leaks(wfe_arena_t *arena);
 
 /** @} */

@@ -23,7 +23,7 @@ enum {
     WFE_ALARM_HELD = 1,     /**< Held bytes are above wfe_watchdog_config::held_bytes. */
     WFE_ALARM_RETIRED = 2,  /**< Retired bytes are above wfe_watchdog_config::retired_bytes. */
     WFE_ALARM_BOUND = 4,    /**< They are above the bound for wfe_watchdog_config::workload. */
-    WFE_ALARM_STALL = 8,    /**< A reservation has stood for wfe_watchdog_config::stall_ms. */
+    WFE_ALARM_STALL = 8,    /**< A reader has stood still for wfe_watchdog_config::stall_ms. */
     WFE_ALARM_THREADS = 16, /**< More than wfe_watchdog_config::threads are attached. */
     WFE_ALARM_LOOP = 32     /**< A slow path broke its proven bound: a fault in the library. */
 };
@@ -37,11 +37,13 @@ enum {
 
 /** Where a thread holds an era. */
 typedef enum {
-    WFE_IN_SLOT = 1,        /**< A numbered slot. */
-    WFE_IN_SPARE_SLOT,      /**< A slot from wfe_slots_take(). */
-    WFE_IN_DESTRUCTOR_SLOT, /**< A numbered slot of a running destructor. */
-    WFE_IN_PROTECT,         /**< In no slot yet: the thread is inside wfe_protect(). */
-    WFE_IN_HELP             /**< In no slot: the thread is helping another. */
+    WFE_IN_SLOT = 1,         /**< A numbered slot. */
+    WFE_IN_SPARE_SLOT,       /**< A slot from wfe_slots_take(). */
+    WFE_IN_DESTRUCTOR_SLOT,  /**< A numbered slot of a running destructor. */
+    WFE_IN_PROTECT,          /**< In no slot yet: the thread is inside wfe_protect(). */
+    WFE_IN_HELP,             /**< In no slot: the thread is helping another. */
+    WFE_IN_SECTION,          /**< A section from wfe_enter(). */
+    WFE_IN_UNBOUNDED_SECTION /**< A section from wfe_enter_unbounded(). */
 } wfe_place_t;
 
 /** A thread that holds an era which the clock has left, and the oldest such era. */
@@ -52,8 +54,9 @@ typedef struct wfe_reader {
     unsigned slot;                             /**< Which slot of that kind; otherwise 0. */
     uint64_t era;                              /**< The era. */
     uint64_t stood_ms; /**< Since a poll first saw the era there; 0 without a watchdog. */
-    /** Retired bytes found pinned by any of the thread's eras. A block that several eras pin counts
-     * for only one of them, and one that cleanup has not yet looked at for none. */
+    /** Retired bytes found pinned by any of the thread's eras. A block that several readers pin
+     * may count for only one of them, and one that cleanup has not yet looked at counts for none.
+     */
     uint64_t pinned_bytes;
     uint64_t reserved[3]; /**< Zero. */
 } wfe_reader_t;

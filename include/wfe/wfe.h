@@ -2,9 +2,10 @@
  * @file
  * @brief Wait-Free Eras memory reclamation, fused with a size-class arena.
  *
- * Allocate a block, publish it through an atomic pointer, read that pointer with wfe_protect(),
- * and hand the block to wfe_retire() once it is unlinked. It is reclaimed when no reader can hold
- * it any more. A call that fails sets errno and wfe_last_error(), and changes nothing else.
+ * Allocate a block and publish it through an atomic pointer. Read that pointer with wfe_read(),
+ * between wfe_enter() and wfe_leave(). Hand the block to wfe_retire() once it is unlinked: it is
+ * reclaimed when no reader can hold it any more. A call that fails sets errno and wfe_last_error(),
+ * and changes nothing else.
  */
 #ifndef WFE_WFE_H
 #define WFE_WFE_H
@@ -50,12 +51,13 @@ WFE_API void *wfe_realloc(void *block, size_t size);
 /** Tells how many bytes of @p block may be used; 0 for NULL. */
 WFE_API size_t wfe_usable_size(const void *block);
 
-/** Reclaims @p block once no reservation covers it. The block must be unlinked already: a
- * wfe_protect() that starts now must not be able to reach it. Takes any arena's block, from any
+/** Reclaims @p block once no reader can hold it. The block must be unlinked already: a wfe_read()
+ * or wfe_protect() that starts now must not be able to reach it. Takes any arena's block, from any
  * thread. NULL is a no-op. Cannot fail. */
 WFE_API void wfe_retire(void *block);
 
-/** Reclaims at once a block that no other thread can reach. Otherwise as wfe_retire(). */
+/** Reclaims at once a block that no other thread can reach. A block that has a hold is retired
+ * instead. Otherwise as wfe_retire(). */
 WFE_API void wfe_free(void *block);
 
 /** @} @name Arenas
@@ -67,11 +69,15 @@ enum {
     /** Take and touch all of wfe_config::limit_bytes at creation, which makes allocation wait-free
      * as well. The largest block is then ::WFE_RESERVE_MAX_BLOCK. */
     WFE_RESERVE = 1,
-    /** For tests: send every wfe_protect() through the slow path. */
+    /** For tests: send every wfe_protect() and wfe_read() through the slow path. */
     WFE_FORCE_SLOW_PATH = 2,
     /** For tests: advance the era at every allocation, clean up at every retire, and fill reclaimed
      * blocks with ::WFE_POISON_BYTE. */
-    WFE_STRESS = 4
+    WFE_STRESS = 4,
+    /** Run the destructors of retired blocks only in wfe_cleanup(), wfe_barrier(), a watchdog's
+     * poll and wfe_arena_destroy(). For real-time threads, and for code that retires under a lock.
+     */
+    WFE_DEFER_DESTRUCTORS = 8
 };
 
 /** Fixed limits and values. */
@@ -91,7 +97,7 @@ typedef struct wfe_config {
     size_t limit_bytes;           /**< Cap on all that it takes from its back end. Default none. */
     unsigned max_threads;         /**< Threads attached at one time. Default 256. */
     unsigned slots;               /**< Numbered slots per thread. Default 8. */
-    unsigned flags;               /**< ::WFE_RESERVE, ::WFE_FORCE_SLOW_PATH, ::WFE_STRESS. */
+    unsigned flags;               /**< ::WFE_RESERVE and the flags beside it. */
     const wfe_backend_t *backend; /**< Must outlive the arena. Default mimalloc. */
     uint64_t reserved[6];         /**< Must be zero. */
 } wfe_config_t;
@@ -110,7 +116,7 @@ WFE_API void wfe_arena_destroy(wfe_arena_t *arena);
  * @return The arena, or NULL with ENOMEM if it could not be made. */
 WFE_API wfe_arena_t *wfe_default_arena(void);
 
-/** Sets how the default arena will be made, before anything has used it. A zero field keeps the
+/** Makes the default arena with this config, before anything has used it. A zero field keeps the
  * default arena's own default: the name "default", no limit and 1,024 threads.
  * @return 0; EINVAL for a bad config; ENOMEM; or EBUSY if the default arena exists already. */
 WFE_API int wfe_default_arena_configure(const wfe_config_t *config);
@@ -133,25 +139,29 @@ typedef struct wfe_stats {
     uint64_t held_bytes;      /**< Taken from the back end. */
     uint64_t peak_held_bytes; /**< Highest held_bytes so far. */
     uint64_t era;             /**< The era clock. */
-    uint64_t slow_paths;      /**< Protects that took the slow path. */
-    uint64_t helps;           /**< Protects that another thread completed. */
+    uint64_t slow_paths;      /**< Protects and reads that took the slow path. */
+    uint64_t helps;           /**< Those of them that another thread completed. */
     uint64_t failed_allocs;   /**< Allocations refused with ENOMEM. */
     uint64_t live_bytes;      /**< Bytes of the live blocks. */
     uint64_t threads;         /**< Threads attached now. */
-    uint64_t reserved[9];     /**< Zero. */
+    uint64_t hold_blocks;     /**< Retired blocks that only a wfe_hold() keeps. */
+    uint64_t hold_bytes;      /**< Their bytes. */
+    uint64_t revocations;     /**< System calls made to end the leases of idle threads. */
+    uint64_t reserved[6];     /**< Zero. */
 } wfe_stats_t;
 
 /** Reads the counters, from any thread at any time. They are exact when the arena is quiet. */
 WFE_API void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out);
 
-/** Describes the calling thread's last failure; "" if there was none. */
+/** Describes the calling thread's last failure; "" if there was none. The text lasts until the
+ * thread's next failure, or its exit. */
 WFE_API const char *wfe_last_error(void);
 
 /** Sets errno and wfe_last_error(), so that a structure built on libwfe can fail as the containers
  * do. @p cause is copied, up to 239 bytes. @return @p code. */
 WFE_API int wfe_set_error(int code, const char *cause);
 
-/** What wfe_protect() guarantees. */
+/** What wfe_protect() and wfe_read() guarantee. */
 typedef enum {
     WFE_LOCK_FREE = 1, /**< Hazard Eras: the target lacks a wide CAS or a native fetch-and-add. */
     WFE_WAIT_FREE = 2  /**< Wait-Free Eras. */
@@ -183,6 +193,75 @@ WFE_API unsigned wfe_thread_span(const wfe_thread_t *self);
 /** Gives wfe_config::max_threads as it is in force for @p arena. */
 WFE_API unsigned wfe_arena_max_threads(const wfe_arena_t *arena);
 
+/** @} @name Sections
+ * The simplest way to read. A section keeps every block that was alive at some time during it.
+ * @{ */
+
+/** Begins a section. Sections nest to any depth below 2^32, also inside destructors. */
+static inline void wfe_enter(wfe_thread_t *self);
+
+/** Begins a section in which plain atomic loads are safe, also from unlinked nodes, as with RCU.
+ * Until the outermost wfe_leave() it keeps all that is retired in the arena, so only the arena's
+ * limit bounds it. With wfe_read() and wfe_leave(), it is safe in a signal handler. */
+static inline void wfe_enter_unbounded(wfe_thread_t *self);
+
+/** Reads an atomic pointer inside a section. The block that it points to stays valid until the
+ * outermost wfe_leave().
+ *
+ * That holds only if the block was not yet retired at the read. So after reading from a node that
+ * may be unlinked, check with a sequentially consistent load that it was still linked.
+ *
+ * @param self The calling thread's handle for the arena of the block that is read.
+ * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the
+ * memory of a root outside the arena goes away, call wfe_forget_root().
+ * @return The value as stored, mark bits included. */
+static inline void *wfe_read(wfe_thread_t *self, const volatile void *source);
+
+/** Ends the section that was begun last. */
+static inline void wfe_leave(wfe_thread_t *self);
+
+/** Lets the caller go on using a block that it owns, after it has published it. Call it before
+ * publishing. @p slot receives the protection; with NULL, the open section does. */
+static inline void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
+
+/** @} @name Holds, deferred calls and waiting
+ * @{ */
+
+/** Keeps this one block from being reclaimed, also once it is retired, until wfe_unhold(). The
+ * caller must protect, hold or own it. Holds are counted, up to 2^29 for a block. NULL is a no-op.
+ * @return 0, or ENOMEM. A further hold on a block that has one needs no memory. */
+WFE_API int wfe_hold(const void *block);
+
+/** Ends one hold, from any thread. Ending the last one on a retired block that no reader protects
+ * reclaims it. NULL is a no-op. If the block has no hold, the program stops. */
+WFE_API void wfe_unhold(const void *block);
+
+/** Gives the present era of the handle's arena, for wfe_defer(). It is never 0. */
+WFE_API uint64_t wfe_era(const wfe_thread_t *self);
+
+/** Calls @p fn with @p arg once no reader can hold @p arg, which is unlinked already and need not
+ * be a block. The call runs as a destructor does.
+ * @param self The calling thread's handle for the arena whose readers count.
+ * @param fn The function.
+ * @param arg Its argument.
+ * @param born What wfe_era() gave before @p arg was published, which keeps the memory bound. With
+ * 0, the call waits for every reader that is there now.
+ * @return 0; ENOMEM; or EINVAL if @p fn is NULL or @p born is an era that has not come yet. */
+WFE_API int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born);
+
+/** Waits until all that any thread retired or deferred before the call is reclaimed, and its
+ * destructors have finished. The caller need not be attached, and may run those destructors.
+ * @param arena The arena; NULL for the default one.
+ * @param timeout_ms The longest wait; below 0, for ever.
+ * @return 0; ETIMEDOUT, with wfe_last_error() naming a thread that is in the way; or EDEADLK if the
+ * caller is in a section of the arena, protects such a block, or is in its destructor. */
+WFE_API int wfe_barrier(wfe_arena_t *arena, int timeout_ms);
+
+/** Waits until every section and every slot's reservation that stood at the call has ended. It does
+ * not wait for holds. Arguments and results are as for wfe_barrier(); EDEADLK means that the caller
+ * has a section or a reservation of its own in the arena. */
+WFE_API int wfe_synchronize(wfe_arena_t *arena, int timeout_ms);
+
 /** @} @name The paper's operations
  * Blocks given to these must belong to the handle's arena.
  * @{ */
@@ -210,14 +289,15 @@ static inline void wfe_free_block(wfe_thread_t *self, void *block);
 /** Reads an atomic pointer and protects the block that it points to: the paper's get_protected().
  *
  * The protection lasts until the slot is used again or cleared. It holds only if the block was not
- * yet retired at the read, so after reading from a block that may be unlinked, check that it was
- * still linked before using the result.
+ * yet retired at the read. So after reading from a block that may be unlinked, check with a
+ * sequentially consistent load that it was still linked.
  *
  * @param self The calling thread's handle.
  * @param source The address of any atomic pointer. It must not hold the all-ones value.
  * @param slot Below wfe_config::slots, or the program stops. Not the slot that protects @p parent.
- * @param parent The block that holds @p source, which the caller protects or owns; NULL for a root.
- * Before the memory of a root outside the arena goes away, call wfe_forget_root().
+ * @param parent The block that holds @p source, or whose destructor frees the memory that does. The
+ * caller protects or owns it. NULL for a root. Before the memory of a root outside the arena goes
+ * away, call wfe_forget_root().
  * @return The value as stored, mark bits included. */
 static inline void *wfe_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
                                 const void *parent);
@@ -228,13 +308,14 @@ static inline void *wfe_protect(wfe_thread_t *self, const volatile void *source,
  * until it is used again, each slot pins the blocks that were alive in its era. */
 static inline void wfe_clear(wfe_thread_t *self);
 
-/** Reclaims now all that can be: the caller's retired blocks, and what others have sealed or left
- * behind. Never waits for a reader. @return The number of blocks reclaimed. */
+/** Reclaims now all that can be, whichever thread retired it. Never waits for a reader. @return The
+ * number of blocks reclaimed. */
 WFE_API size_t wfe_cleanup(wfe_thread_t *self);
 
 /** Makes it safe to free, or let go out of scope, memory outside @p arena that held the source of a
- * wfe_protect(). A helping thread may read a source just after that call has returned; this waits
- * until none does. Call it once no thread can protect from that memory any more. */
+ * wfe_protect() or a wfe_read(). A helping thread may read a source just after that call has
+ * returned; this waits until none does. Call it once no thread can protect from that memory any
+ * more. */
 WFE_API void wfe_forget_root(wfe_arena_t *arena, const volatile void *root, size_t size);
 
 /** @} @name Slots for nested code
@@ -255,6 +336,11 @@ static inline wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot);
 /** As wfe_protect(), into a slot from wfe_slots_take() or wfe_slot_at(). */
 static inline void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
                                    wfe_slot_t *slot, const void *parent);
+
+/** Protects the block that @p pointer points into, as a hazard pointer does: load the pointer, call
+ * this, then check with a sequentially consistent load that it is still linked. The slot pins that
+ * one block, and nothing that it points to. @p pointer may dangle, and NULL clears the slot. */
+WFE_API void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot);
 
 /** Drops the reservation in one slot. */
 static inline void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot);

@@ -10,6 +10,7 @@
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/help.h"
+#include "reclaim/ledger.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
@@ -60,7 +61,7 @@ static void *take_block_near_limit(struct record *self, const struct order *orde
     }
     /* A growing arena can afford system calls: a dead thread may be what pins its blocks, and empty
      * chunks may be what keeps a large block from fitting. */
-    if (wfe_cleanup_retired(self->domain).blocks > 0 && wfe_thread_try_reap()) {
+    if (wfe_ledger_retired(self->domain).blocks > 0 && wfe_thread_try_reap()) {
         block = take_block_after_cleanup(self, order);
     }
     if (block == NULL) {
@@ -83,7 +84,7 @@ static void *fail_for_memory(wfe_arena_t *arena, const struct order *order)
     if (heap->reserved || supply_room(&heap->supply) < needed + PAGE_BYTES) {
         wfe_fail(ENOMEM, "arena \"%s\": no room for %zu bytes within limit_bytes %zu (%zu retired)",
                  arena->name, order->size, heap->supply.limit,
-                 (size_t)wfe_cleanup_retired(&arena->domain).bytes);
+                 (size_t)wfe_ledger_retired(&arena->domain).bytes);
     } else {
         wfe_fail(ENOMEM, "arena \"%s\": its back end refused memory for a block of size %zu",
                  arena->name, order->size);
@@ -149,9 +150,12 @@ __attribute__((noinline)) static void *allocate(struct record *self, const struc
     }
     const int saved_errno = errno;
     assist(self);
+    const uint64_t held = counter_get(&domain->heap.supply.held);
     void *block = take_block(self, order);
     if (block == NULL) {
         block = take_block_near_limit(self, order);
+    } else if (counter_get(&domain->heap.supply.held) > held) {
+        wfe_cleanup_after_growth(self);
     }
     if (block == NULL) {
         return fail_for_memory(arena_of(domain), order);
@@ -209,6 +213,7 @@ void *wfe_impl_alloc(wfe_thread_t *self, size_t size)
 
 void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block))
 {
+    cleanup_expect(record_of(self)->domain, destroy);
     void *const block = wfe_tools.checked ? NULL : take_from_bin(self, size, destroy);
     return block != NULL ? block : check_and_allocate(self, size, destroy, "wfe_alloc_object");
 }
@@ -271,6 +276,7 @@ void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size
                                void (*destroy)(void *block))
 {
     check_handle("wfe_alloc_aligned_object", self);
+    cleanup_expect(record_of(self)->domain, destroy);
     const struct order order = {size, alignment > BLOCK_ALIGNMENT ? alignment : BLOCK_ALIGNMENT,
                                 destroy};
     return check_alignment(alignment) ? allocate(record_of(self), &order) : NULL;

@@ -6,30 +6,40 @@
 #include "api/process.h"
 #include "arena/plan.h"
 #include "heap/block.h"
+#include "heap/counts.h"
 #include "heap/large.h"
 #include "platform/error.h"
-#include "reclaim/cleanup.h"
+#include "reclaim/round.h"
 
 enum {
     MIX_SMALLEST = 16,
     MIX_LARGEST = 8192,
-    /* Batches per thread that may be unreclaimed with no reader stalled: the open one, the sealed
-     * one, two that running readers pinned for a moment, and six that are retired before anyone has
-     * found that an idle thread's parked blocks can go. */
+    /* Batches per thread that may be unreclaimed with no reader stalled. Two are in its ring, two
+     * may be pinned by running readers, and the rest are retired while a round is marking. */
     BACKLOG_BATCHES = 10,
-    /* Beyond its slots, a thread that stalls inside the library holds its reservation, or as a
-     * helper a parent era and a handover era. */
-    INNER_ERAS = 2
+    /* Beyond its slots, a thread that stalls inside the library holds up at most two eras' worth:
+     * its reservation, a parked list, or as a helper a section and a handover era. */
+    INNER_ERAS = 2,
+    /* A reader's stall may be followed by that of the thread which takes what it had pinned. */
+    STALLS_IN_A_ROW = 2,
+    /* What is pinned counts for 4/3, which is above the factor that round.c derives. */
+    LAG_DIVISOR = 3,
+    /* Alignments that wfe_limit_for() allows for unasked. */
+    LINE_ALIGNMENT = CACHE_LINE,
+    QUARTER_ALIGNMENT = 256,
+    KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS
 };
+_Static_assert((PAY_RATE + 1) * LAG_DIVISOR <= (PAY_RATE - 1) * (LAG_DIVISOR + 1),
+               "the rounds keep up with the bound");
 
 /* Large enough for any product below, so that one check at the end catches every overflow. */
 __extension__ typedef unsigned __int128 total_t;
 
 struct footprint {
-    total_t live_bytes;  /* as the statistics count them */
-    size_t block_bytes;  /* of the largest block, likewise */
+    total_t live_bytes, stall_bytes, hold_bytes; /* as the statistics count them */
+    size_t block_bytes;                          /* of the largest block, likewise */
     size_t page_payload; /* the least of such bytes that PAGE_BYTES of memory holds */
-    unsigned classes;
+    uint64_t classes;    /* a bit for each */
 };
 
 static bool check(const wfe_workload_t *workload)
@@ -48,6 +58,19 @@ static bool check(const wfe_workload_t *workload)
     } else if (workload->block_size > LARGEST_BLOCK) {
         wfe_fail(EINVAL, "workload.block_size is %zu: it must be 0 to %zu", workload->block_size,
                  LARGEST_BLOCK);
+    } else if (workload->idle_readers > workload->threads) {
+        wfe_fail(EINVAL, "workload.idle_readers is %u: it must be 0 to workload.threads, %u",
+                 workload->idle_readers, workload->threads);
+    } else if ((workload->alignment & (workload->alignment - 1)) != 0) {
+        wfe_fail(EINVAL, "workload.alignment is %u: it must be 0 or a power of two",
+                 (unsigned)workload->alignment);
+    } else if ((workload->flags & ~KNOWN_FLAGS) != 0) {
+        wfe_fail(EINVAL,
+                 "workload.flags is %u: it may combine WFE_HAS_DESTRUCTORS and "
+                 "WFE_HAS_LONG_SECTIONS",
+                 (unsigned)workload->flags);
+    } else if ((workload->flags & WFE_HAS_LONG_SECTIONS) != 0 && workload->stall_bytes == 0) {
+        wfe_fail(EINVAL, "workload.stall_bytes is 0: nothing else bounds WFE_HAS_LONG_SECTIONS");
     } else if (!wfe_accept_reserved("workload.reserved", workload->reserved,
                                     sizeof workload->reserved)) {
         return false;
@@ -57,62 +80,109 @@ static bool check(const wfe_workload_t *workload)
     return false;
 }
 
-/* Widens the footprint to allow for all live bytes being in blocks of this size. */
-static void allow_for(struct footprint *footprint, size_t live_bytes, size_t size)
+static total_t larger(total_t one, total_t other)
 {
-    const size_t padded = size + block_extra_bytes(false);
-    const unsigned size_class = wfe_class_for(padded, BLOCK_ALIGNMENT);
-    size_t bytes = wfe_large_pages(padded, BLOCK_ALIGNMENT) * PAGE_BYTES;
+    return one > other ? one : other;
+}
+
+static total_t smaller(total_t one, total_t other)
+{
+    return one < other ? one : other;
+}
+
+static size_t usual_alignment(size_t size)
+{
+    size_t alignment = BLOCK_ALIGNMENT;
+    while (alignment < QUARTER_ALIGNMENT &&
+           2 * alignment <= (alignment < LINE_ALIGNMENT ? size : size / 4)) {
+        alignment *= 2;
+    }
+    return alignment;
+}
+
+static void allow_for_bytes(total_t *total, size_t asked, size_t size, size_t bytes)
+{
+    *total = larger(*total, ((total_t)asked + size - 1) / size * bytes);
+}
+
+/* Widens the footprint to allow for all of the workload being in blocks like this. */
+static void allow_for_block(struct footprint *footprint, const wfe_workload_t *workload,
+                            size_t size, size_t alignment, bool has_destructor)
+{
+    const size_t padded = size + block_extra_bytes(has_destructor);
+    const unsigned size_class = wfe_class_for(padded, alignment);
+    size_t bytes = wfe_large_pages(padded, alignment) * PAGE_BYTES;
     /* Runs of pages may leave a gap at the end of each chunk, but a smaller one than a run. */
     size_t payload = bytes > PAGE_BYTES ? PAGE_BYTES / 2 : PAGE_BYTES;
     if (size_class != CLASS_LARGE) {
         bytes = wfe_class_strides[size_class];
         payload = bytes * wfe_page_capacity(size_class);
     }
-    const total_t live = ((total_t)live_bytes + size - 1) / size * bytes;
-    footprint->live_bytes = live > footprint->live_bytes ? live : footprint->live_bytes;
-    footprint->block_bytes = bytes > footprint->block_bytes ? bytes : footprint->block_bytes;
-    if (payload > 0 && payload < footprint->page_payload) {
-        footprint->page_payload = payload;
-    }
-    footprint->classes++;
+    allow_for_bytes(&footprint->live_bytes, workload->live_bytes, size, bytes);
+    allow_for_bytes(&footprint->stall_bytes, workload->stall_bytes, size, bytes);
+    allow_for_bytes(&footprint->hold_bytes, workload->hold_bytes, size, bytes);
+    footprint->block_bytes = (size_t)larger(bytes, footprint->block_bytes);
+    footprint->page_payload = (size_t)smaller(payload, footprint->page_payload);
+    footprint->classes |= bit(size_class);
 }
 
-static struct footprint footprint_of(const wfe_workload_t *workload)
+/* With `generous`, also for the same blocks with destructors and the usual alignments. */
+static void allow_for(struct footprint *footprint, const wfe_workload_t *workload, size_t size,
+                      bool generous)
+{
+    const size_t least = (size_t)larger(workload->alignment, BLOCK_ALIGNMENT);
+    const size_t most = generous ? (size_t)larger(least, usual_alignment(size)) : least;
+    for (size_t alignment = least; alignment <= most; alignment *= 2) {
+        allow_for_block(footprint, workload, size, alignment, false);
+        if (generous || (workload->flags & WFE_HAS_DESTRUCTORS) != 0) {
+            allow_for_block(footprint, workload, size, alignment, true);
+        }
+    }
+}
+
+static struct footprint footprint_of(const wfe_workload_t *workload, bool generous)
 {
     struct footprint footprint = {.page_payload = PAGE_BYTES};
     if (workload->block_size != 0) {
-        allow_for(&footprint, workload->live_bytes, workload->block_size);
+        allow_for(&footprint, workload, workload->block_size, generous);
         return footprint;
     }
-    /* The worst size in each class is the smallest. */
-    allow_for(&footprint, workload->live_bytes, MIX_SMALLEST);
-    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        const size_t size = class_usable_bytes(size_class) + 1;
-        if (size > MIX_SMALLEST && size <= MIX_LARGEST) {
-            allow_for(&footprint, workload->live_bytes, size);
-        }
+    /* The worst size in each class is the smallest, and classes begin just after a whole word. */
+    allow_for(&footprint, workload, MIX_SMALLEST, generous);
+    for (size_t size = MIX_SMALLEST + 1; size <= MIX_LARGEST; size += sizeof(uint64_t)) {
+        allow_for(&footprint, workload, size, generous);
     }
     return footprint;
 }
 
-static total_t retired_bound(const wfe_workload_t *workload, const struct footprint *footprint)
+static total_t retired_bound(const wfe_workload_t *workload, const struct footprint *footprint,
+                             unsigned leases)
 {
-    const total_t by_count = (total_t)BATCH_MAX_BLOCKS * footprint->block_bytes;
-    const total_t by_bytes = (total_t)BATCH_MAX_BYTES + footprint->block_bytes;
-    const total_t batches = workload->threads * (by_count < by_bytes ? by_count : by_bytes);
+    const total_t batches =
+        workload->threads * smaller((total_t)BATCH_MAX_BLOCKS * footprint->block_bytes,
+                                    (total_t)BATCH_MAX_BYTES + footprint->block_bytes);
     /* An era ends when any thread seals a batch, so what was alive in it is what was live at its
      * end, and at most a batch from each thread. */
     const total_t alive_in_era = footprint->live_bytes + batches;
     const unsigned slots = workload->slots != 0 ? workload->slots : 1;
-    const total_t eras = (total_t)workload->stalled_readers * (slots + INNER_ERAS);
-    return eras * alive_in_era * SWEEP_RATE / (SWEEP_RATE - 1) + BACKLOG_BATCHES * batches;
+    total_t stalled = (total_t)workload->stalled_readers * (slots + INNER_ERAS) * alive_in_era;
+    /* What readers pin was retired during their stalls, however many of them there are. */
+    if (workload->stall_bytes != 0) {
+        const total_t meanwhile = STALLS_IN_A_ROW * (footprint->stall_bytes + batches);
+        stalled = (workload->flags & WFE_HAS_LONG_SECTIONS) != 0 ? meanwhile
+                                                                 : smaller(stalled, meanwhile);
+    }
+    const total_t pinned = stalled + leases * alive_in_era + footprint->hold_bytes;
+    return pinned * (LAG_DIVISOR + 1) / LAG_DIVISOR + BACKLOG_BATCHES * batches;
 }
 
 static size_t narrow(total_t total)
 {
     if (total > SIZE_MAX) {
-        wfe_fail(EOVERFLOW, "workload.live_bytes is too large: the result exceeds %zu", SIZE_MAX);
+        wfe_fail(EOVERFLOW,
+                 "workload.live_bytes, stall_bytes or hold_bytes is too large: the result exceeds "
+                 "%zu",
+                 SIZE_MAX);
         return 0;
     }
     return (size_t)total;
@@ -123,8 +193,8 @@ size_t wfe_retired_bound(const wfe_workload_t *workload)
     if (!check(workload)) {
         return 0;
     }
-    const struct footprint footprint = footprint_of(workload);
-    return narrow(retired_bound(workload, &footprint));
+    const struct footprint footprint = footprint_of(workload, false);
+    return narrow(retired_bound(workload, &footprint, workload->idle_readers));
 }
 
 size_t wfe_limit_for(const wfe_workload_t *workload)
@@ -132,12 +202,17 @@ size_t wfe_limit_for(const wfe_workload_t *workload)
     if (!check(workload)) {
         return 0;
     }
-    const struct footprint footprint = footprint_of(workload);
-    const total_t blocks = footprint.live_bytes + retired_bound(workload, &footprint);
-    const total_t pages = (blocks / footprint.page_payload + 1) * PAGE_BYTES;
-    const total_t per_thread = (total_t)footprint.classes * (PAGE_BYTES + 2 * BIN_BYTES) +
-                               wfe_plan_member_bytes(workload->slots + DEFAULT_SLOTS);
-    const total_t heap = pages + workload->threads * per_thread + WFE_MIN_LIMIT;
+    const struct footprint footprint = footprint_of(workload, true);
+    const total_t blocks = footprint.live_bytes + retired_bound(workload, &footprint, 0);
+    const total_t page_count = blocks / footprint.page_payload + 1;
+    /* Holds may have been in every page. Their tables fill pages of their own, not quite whole. */
+    const total_t tables = workload->hold_bytes != 0 ? page_count * COUNT_TABLE_BYTES * 5 / 4 : 0;
+    const unsigned classes = (unsigned)__builtin_popcountll(footprint.classes) + (tables != 0);
+    const total_t per_thread =
+        (total_t)classes * (PAGE_BYTES + 2 * BIN_BYTES) +
+        wfe_plan_member_bytes(workload->slots + DEFAULT_SLOTS, BATCH_MAX_BLOCKS);
+    const total_t heap =
+        page_count * PAGE_BYTES + tables + workload->threads * per_thread + WFE_MIN_LIMIT;
     /* The records that are set aside, and as much again for the chunks' descriptors. */
     return narrow(heap + heap / (SET_ASIDE_DIVISOR / 2 - 1));
 }

@@ -8,6 +8,7 @@
 #include "platform/error.h"
 #include "platform/lock.h"
 #include "reclaim/cleanup.h"
+#include "reclaim/quiet.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
@@ -72,14 +73,18 @@ int wfe_default_arena_configure(const wfe_config_t *config)
     return error;
 }
 
-/* Destructors may attach this thread, protect and retire, so each round starts by detaching. */
+/* Destructors may attach this thread, protect and retire, so each round starts by detaching. Holds
+ * are overruled last, when no destructor is left that could end them. */
 static void reclaim_everything(wfe_arena_t *arena)
 {
+    struct domain *const domain = &arena->domain;
     do {
+        struct cleaner cleaner = cleaner_on_request(domain, NULL);
         wfe_thread_detach_all(arena);
-        wfe_cleanup_all(wfe_service_begin(arena));
-        wfe_service_end(arena);
-    } while (wfe_destructors_run_for_destroy(arena));
+        wfe_cleanup_all(&cleaner);
+    } while (wfe_destructors_run_for(domain) ||
+             (wfe_domain_doom_held(domain) && wfe_destructors_run_for(domain)));
+    wfe_destructors_forget(domain);
 }
 
 static bool stop_watcher(wfe_arena_t *arena)

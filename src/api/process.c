@@ -6,7 +6,8 @@
 #include "platform/error.h"
 #include "platform/lock.h"
 #include "platform/thread_exit.h"
-#include "reclaim/record.h"
+#include "reclaim/quiet.h"
+#include "thread/destructor.h"
 #include "thread/thread.h"
 
 static bool have_fork_handlers, started;
@@ -50,8 +51,9 @@ static void after_fork_in_child(void)
     }
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
         wfe_unlock(&arena->domain.heap.supply.lock);
-        wfe_domain_forget_operations(&arena->domain);
-        pthread_mutex_init(&arena->service_lock, NULL); /* its holder, if any, is gone */
+        struct tally doomed[GENERATIONS] = {{0}};
+        wfe_destructors_count(&arena->domain, doomed);
+        wfe_domain_forget_operations(&arena->domain, doomed);
         if (arena->watcher != NULL) {
             arena->watcher->forget_other_threads(arena->watcher);
         }

@@ -1,10 +1,12 @@
-/* The calls that readers make, where their inline paths end. */
+/* The calls of slots, where their inline paths end. */
 #include <errno.h>
 #include <sched.h>
 
 #include "api/check.h"
 #include "api/life.h"
+#include "api/process.h"
 #include "platform/error.h"
+#include "platform/lock.h"
 #include "reclaim/help.h"
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
@@ -13,12 +15,36 @@ void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, wfe_slot
                        const void *parent)
 {
     if (!wfe_tools.checked) {
-        return wfe_get_protected(record_of(self), source, slot, parent);
+        return wfe_protect_into(record_of(self), source, slot, parent);
     }
     wfe_check_protect(self, source, slot, parent);
-    void *const value = wfe_get_protected(record_of(self), source, slot, parent);
+    void *const value = wfe_protect_into(record_of(self), source, slot, parent);
     wfe_check_protected_value(source, value);
     return value;
+}
+
+void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot)
+{
+    check_handle("wfe_protect_value", self);
+    if (pointer == NULL) {
+        wfe_slots_clear(record_of(self), slot, 1);
+    } else {
+        wfe_slots_protect_value(record_of(self), slot, pointer);
+        protect_notify(record_of(self));
+    }
+}
+
+void wfe_impl_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
+{
+    check_handle("wfe_slot_clear", self);
+    wfe_slots_clear(record_of(self), slot, 1);
+}
+
+void wfe_impl_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
+{
+    check_handle("wfe_slots_return", self);
+    wfe_slots_clear(record_of(self), slots, count);
+    self->spare_taken &= ~(low_bits(count) << (slots - self->spare));
 }
 
 void wfe_impl_clear(wfe_thread_t *self)
@@ -56,8 +82,11 @@ wfe_slot_t *wfe_impl_slots_take(wfe_thread_t *self, unsigned count)
 
 void wfe_forget_root(wfe_arena_t *arena, const volatile void *root, size_t size)
 {
+    wfe_process_catch_up();
     arena = arena_or_default(arena);
     while (arena != NULL && wfe_helper_within(&arena->domain, root, size)) {
+        wfe_wait_begin();
         sched_yield();
+        wfe_wait_end();
     }
 }

@@ -1,25 +1,24 @@
 /* The calls that retire, free and clean up. None can fail, so each also works without a record. */
 #include "api/check.h"
 #include "reclaim/cleanup.h"
-#include "reclaim/spill.h"
+#include "reclaim/ledger.h"
+#include "reclaim/ring.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
 static void retire(struct record *self, void *block)
 {
     tools_release_heap();
-    if (self != NULL) {
-        wfe_cleanup_retire(self, block);
-        destructors_run();
-    } else {
-        wfe_spill(block, clock_retire_era(domain_of_block(block)));
-    }
+    wfe_cleanup_retire(self, block);
+    destructors_run();
 }
 
 static void free_now(struct record *self, void *block)
 {
     tools_release_heap();
-    wfe_release_unretired(self, block);
+    if (!wfe_release_unretired(self, block)) {
+        wfe_cleanup_retire(self, block);
+    }
     destructors_run();
 }
 
@@ -86,14 +85,15 @@ size_t wfe_cleanup(wfe_thread_t *self)
 {
     check_handle("wfe_cleanup", self);
     struct record *const record = record_of(self);
-    const uint64_t before = record->reclaimed;
+    const uint64_t before = ledger_reclaimed(record);
     /* Destructors may retire more, which is then the caller's to reclaim as well. */
     uint64_t retires;
     do {
-        wfe_cleanup_all(record);
-        retires = cleanup_retire_count(record);
+        struct cleaner cleaner = cleaner_on_request(record->domain, record);
+        wfe_cleanup_all(&cleaner);
+        retires = ring_end(record);
         destructors_run();
-    } while (cleanup_retire_count(record) != retires);
+    } while (ring_end(record) != retires);
     wfe_cache_flush(&record->cache);
-    return record->reclaimed - before;
+    return ledger_reclaimed(record) - before;
 }

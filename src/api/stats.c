@@ -1,6 +1,6 @@
 /* What a program can ask about an arena and about the library. */
 #include "api/life.h"
-#include "reclaim/cleanup.h"
+#include "reclaim/ledger.h"
 
 /* The terms of a sum are read at different moments, so in a busy arena it may dip below zero. */
 static uint64_t at_least_zero(uint64_t sum)
@@ -17,7 +17,7 @@ void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out)
     }
     const struct domain *const domain = &arena->domain;
     const struct heap *const heap = &domain->heap;
-    const struct tally retired = wfe_cleanup_retired(domain);
+    const struct tally retired = wfe_ledger_retired(domain);
     struct tally live = {-retired.blocks - counter_get(&heap->returned_blocks),
                          -retired.bytes - counter_get(&heap->returned_bytes)};
     const unsigned count = domain_record_count(domain);
@@ -38,6 +38,9 @@ void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out)
     out->era = clock_now(domain);
     out->slow_paths = counter_get(&domain->started);
     out->failed_allocs = counter_get(&arena->failed_allocs);
+    out->hold_blocks = counter_get(&domain->hold_blocks);
+    out->hold_bytes = counter_get(&domain->hold_bytes);
+    out->revocations = counter_get(&domain->revocations);
     out->threads = counter_get(&arena->threads);
 }
 

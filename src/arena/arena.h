@@ -24,11 +24,6 @@ struct arena_watcher {
     void (*forget_other_threads)(struct arena_watcher *watcher); /* in the child of a fork */
 };
 
-/* The record at this position belongs to no thread; see wfe_service_begin(). */
-enum {
-    SERVICE_POSITION = 0
-};
-
 struct wfe_arena {
     struct domain domain;
 
@@ -48,7 +43,6 @@ struct wfe_arena {
 
     _Atomic uint64_t failed_allocs;
     struct arena_watcher *watcher; /* under the watchers' lock */
-    pthread_mutex_t service_lock;
 };
 
 static inline struct member *member_of(const struct record *record)
@@ -63,10 +57,5 @@ static inline wfe_arena_t *arena_of(const struct domain *domain)
 
 /* Makes one more member, vacant; NULL if there is no memory. The supply's lock is held. */
 struct member *wfe_arena_add_member(wfe_arena_t *arena);
-
-/* Lends the service record, for advancing the clock and cleaning up without being attached. It
- * counts towards no limit. Waits for its last borrower. Afterwards, run the destructors. */
-struct record *wfe_service_begin(wfe_arena_t *arena);
-void wfe_service_end(wfe_arena_t *arena);
 
 #endif

@@ -5,8 +5,15 @@
 
 #include "arena/plan.h"
 #include "platform/error.h"
+#include "platform/membarrier.h"
 #include "platform/os.h"
-#include "reclaim/cleanup.h"
+
+/* Revoking a lease takes a system call. And a lease hides a read that comes after its section. */
+static bool may_lease(const struct plan *plan, bool stress)
+{
+    return (plan->config.flags & WFE_RESERVE) == 0 && !stress && !wfe_tools.checked &&
+           !wfe_tools.races && wfe_membarrier_register();
+}
 
 static void init_domain(struct domain *domain, const struct plan *plan)
 {
@@ -14,14 +21,13 @@ static void init_domain(struct domain *domain, const struct plan *plan)
     domain->slots = plan->config.slots;
     domain->bank_slots = plan->bank_slots;
     domain->batch_blocks = plan->batch_blocks;
-    domain->step_blocks = BATCH_MAX_BLOCKS / STEPS_PER_BATCH;
-    if (domain->step_blocks > plan->batch_blocks / 2) {
-        domain->step_blocks = plan->batch_blocks / 2; /* one step to seal, and one to scan */
-    }
     domain->batch_bytes = plan->batch_bytes;
     domain->force_slow_path = (plan->config.flags & WFE_FORCE_SLOW_PATH) != 0;
     domain->stress = (plan->config.flags & WFE_STRESS) != 0;
     domain->debug = domain->stress || wfe_tools.checked || wfe_tools.memory || wfe_tools.races;
+    domain->defers_destructors = (plan->config.flags & WFE_DEFER_DESTRUCTORS) != 0;
+    domain->leases = may_lease(plan, domain->stress);
+    atomic_init(&domain->grants_leases, domain->leases);
     domain->clock = (struct wfe_impl_clock){NO_ERA + 1, domain->debug ? GATE_DEBUG : 0};
     domain->records = (struct record **)(memory + plan->records_at);
     domain->attached = (_Atomic uint64_t *)(memory + plan->attached_at);
@@ -38,7 +44,6 @@ static void init_arena(wfe_arena_t *arena, const struct plan *plan, const struct
     arena->member_bytes = plan->member_bytes;
     arena->member_memory = (char *)arena + plan->members_at;
     arena->members_set_aside = plan->members_set_aside;
-    pthread_mutex_init(&arena->service_lock, NULL);
     init_domain(&arena->domain, plan);
     heap->arena_id = atomic_fetch_add(&last_id, 1) + 1;
     heap->reserved = (plan->config.flags & WFE_RESERVE) != 0;
@@ -75,7 +80,6 @@ void wfe_arena_unmake(wfe_arena_t *arena)
 {
     struct heap *const heap = &arena->domain.heap;
     wfe_heap_destroy(heap);
-    pthread_mutex_destroy(&arena->service_lock);
     pthread_mutex_destroy(&heap->supply.lock);
     struct supply supply = {.backend = heap->supply.backend};
     wfe_supply_release(&supply, arena, arena->own_bytes);

@@ -4,9 +4,10 @@
 #include <string.h>
 
 #include "platform/error.h"
+#include "reclaim/record.h"
 
 enum {
-    KNOWN_FLAGS = WFE_RESERVE | WFE_FORCE_SLOW_PATH | WFE_STRESS,
+    KNOWN_FLAGS = WFE_RESERVE | WFE_FORCE_SLOW_PATH | WFE_STRESS | WFE_DEFER_DESTRUCTORS,
     /* The descriptors of a small arena's chunks. */
     FIRST_METADATA_BYTES = 4 * 512,
     /* A limit must leave room for a page, however the back end's memory is aligned. */
@@ -31,8 +32,8 @@ static bool check(const wfe_config_t *config)
                  config->slots, WFE_MAX_SLOTS);
     } else if ((config->flags & ~(unsigned)KNOWN_FLAGS) != 0) {
         wfe_fail(EINVAL,
-                 "config.flags is %#x: it may combine WFE_RESERVE, WFE_FORCE_SLOW_PATH and "
-                 "WFE_STRESS (0 to %#x)",
+                 "config.flags is %#x: it may combine WFE_RESERVE, WFE_FORCE_SLOW_PATH, "
+                 "WFE_STRESS and WFE_DEFER_DESTRUCTORS (0 to %#x)",
                  config->flags, KNOWN_FLAGS);
     } else if (config->limit_bytes == 0 && (config->flags & WFE_RESERVE) != 0) {
         wfe_fail(EINVAL, "config.limit_bytes is 0: with WFE_RESERVE it must be at least %d",
@@ -67,9 +68,10 @@ static unsigned bank_slots(unsigned slots)
     return slots > WFE_IMPL_CLEARED_SLOTS ? slots : WFE_IMPL_CLEARED_SLOTS;
 }
 
-size_t wfe_plan_member_bytes(unsigned slots)
+size_t wfe_plan_member_bytes(unsigned slots, unsigned batch_blocks)
 {
-    return round_up(sizeof(struct member) + sizeof(wfe_slot_t) * 2 * bank_slots(slots), CACHE_LINE);
+    return round_up(sizeof(struct member) + wfe_record_room(bank_slots(slots), batch_blocks),
+                    CACHE_LINE);
 }
 
 static void plan_batches(struct plan *plan)
@@ -111,8 +113,8 @@ bool wfe_plan(const wfe_config_t *config, struct plan *plan)
         return false;
     }
     plan->bank_slots = bank_slots(plan->config.slots);
-    plan->member_bytes = wfe_plan_member_bytes(plan->config.slots);
     plan_batches(plan);
+    plan->member_bytes = wfe_plan_member_bytes(plan->config.slots, plan->batch_blocks);
     plan_layout(plan);
     const size_t least = plan->heap_at + FIRST_METADATA_BYTES + LEAST_PAGE_ROOM;
     if (plan->config.limit_bytes != 0 && plan->config.limit_bytes < least) {

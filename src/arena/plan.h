@@ -22,7 +22,7 @@ struct plan {
 bool wfe_plan(const wfe_config_t *config, struct plan *plan);
 
 /* The memory that a thread's record takes. */
-size_t wfe_plan_member_bytes(unsigned slots);
+size_t wfe_plan_member_bytes(unsigned slots, unsigned batch_blocks);
 
 /* What an idle thread may strand must be small beside the limit, so batches shrink with it. */
 enum {

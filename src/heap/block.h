@@ -12,9 +12,11 @@
 #include "heap/page.h"
 
 enum {
-    BLOCK_HAS_DESTRUCTOR = WFE_IMPL_HAS_DESTRUCTOR,
+    /* Keeps the block off the inline free. It has a destructor, unless BLOCK_PLAIN is set too. */
+    BLOCK_DIVERTED = WFE_IMPL_HAS_DESTRUCTOR,
     BLOCK_RETIRED = 2, /* these two are set only in checked mode */
     BLOCK_FREED = 4,
+    BLOCK_PLAIN = 8,
     RED_ZONE_BYTES = 16
 };
 
@@ -31,9 +33,22 @@ static inline uint64_t block_header(const void *block)
     return __atomic_load_n(header_of(block), __ATOMIC_RELAXED);
 }
 
-static inline uint64_t block_alloc_era(const void *block)
+static inline uint64_t header_alloc_era(uint64_t header)
 {
-    return block_header(block) >> WFE_IMPL_ERA_SHIFT;
+    return header >> WFE_IMPL_ERA_SHIFT;
+}
+
+static inline bool header_has_destructor(uint64_t header)
+{
+    return (header & (BLOCK_DIVERTED | BLOCK_PLAIN)) == BLOCK_DIVERTED;
+}
+
+/* Any number of threads may do this at once. Relaxed: see reclaim/hold.h. */
+static inline void block_divert(const void *block)
+{
+    if ((block_header(block) & BLOCK_DIVERTED) == 0) {
+        __atomic_fetch_or(header_of(block), BLOCK_DIVERTED | BLOCK_PLAIN, __ATOMIC_RELAXED);
+    }
 }
 
 static inline struct trailer *block_trailer(const void *block)
@@ -52,12 +67,14 @@ static inline size_t block_extra_bytes(bool has_destructor)
 
 static inline destructor_fn *block_destructor(const void *block)
 {
-    return (block_header(block) & BLOCK_HAS_DESTRUCTOR) != 0 ? block_trailer(block)->destroy : NULL;
+    return header_has_destructor(block_header(block)) ? block_trailer(block)->destroy : NULL;
 }
 
 static inline void block_drop_destructor(void *block)
 {
-    *header_of(block) &= ~(uint64_t)BLOCK_HAS_DESTRUCTOR;
+    if ((block_header(block) & BLOCK_DIVERTED) != 0) {
+        __atomic_store_n(header_of(block), block_header(block) | BLOCK_PLAIN, __ATOMIC_RELAXED);
+    }
 }
 
 static inline size_t block_usable_size(const void *block)
@@ -72,7 +89,7 @@ static inline size_t block_usable_size(const void *block)
 static inline void block_stamp(void *block, size_t usable, uint64_t era, destructor_fn *destroy)
 {
     wfe_impl_header_t *const header = wfe_impl_header(block, usable);
-    *header = era << WFE_IMPL_ERA_SHIFT | (destroy != NULL ? BLOCK_HAS_DESTRUCTOR : 0);
+    *header = era << WFE_IMPL_ERA_SHIFT | (destroy != NULL ? BLOCK_DIVERTED : 0);
     if (destroy != NULL) {
         ((destructor_fn **)header)[-1] = destroy;
     }

@@ -22,8 +22,8 @@ enum {
 };
 
 union side {
-    void *next;          /* while parked, or waiting for its destructor */
-    uint64_t retire_era; /* while marked */
+    void *next;     /* while parked */
+    uintptr_t word; /* while marked, or waiting for its destructor */
 };
 
 struct page {

@@ -84,6 +84,21 @@ static inline bool take_bit(_Atomic uint64_t *word, unsigned index)
 #endif
 }
 
+/* Sets a bit and tells whether it was clear; otherwise as take_bit(). */
+static inline bool put_bit(_Atomic uint64_t *word, unsigned index)
+{
+#if defined(__x86_64__) && !WFE_BUILT_WITH_TSAN
+    bool was_clear;
+    __asm__ volatile("lock btsq %2, %0"
+                     : "+m"(*(uint64_t *)word), "=@ccnc"(was_clear)
+                     : "r"((uint64_t)index)
+                     : "memory");
+    return was_clear;
+#else
+    return (atomic_fetch_or(word, bit(index)) & bit(index)) == 0;
+#endif
+}
+
 /* A sequentially consistent fence. */
 static inline void full_fence(void)
 {

@@ -22,7 +22,15 @@
 #define FIRST_CONSTRUCTOR __attribute__((used, section(".init_array.00100")))
 #define LAST_DESTRUCTOR __attribute__((used, section(".fini_array.00100")))
 
+enum {
+    THREAD_NAME_BYTES = 16
+};
+
 int wfe_os_thread_id(void);
+/* Of a thread of this process; "" if the system does not tell. Keeps errno. */
+void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES]);
+/* A signal may cut it short. Keeps errno. */
+void wfe_os_sleep(uint64_t nanoseconds);
 /* Writes to every page, so that later accesses take no page fault. */
 void wfe_os_touch(void *memory, size_t size);
 /* Gives the whole pages within the range back to the system. Their contents are lost. */

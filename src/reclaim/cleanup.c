@@ -1,253 +1,284 @@
 /*
- * Cleanup is spread over the retires that cause it. A step looks at about twice as many
- * blocks as were retired since the last one, in each place where they wait: the sealed batch, the
- * released parked lists, an idle thread's backlog and the spilled blocks. So every backlog shrinks
- * faster than retiring can fill it, and no call's cost depends on its length.
+ * Cleanup is spread over the retires that cause it. Each step settles a hand of the thread's own
+ * sealed batch, which is twice what it has retired since the last one, and pays its share of the
+ * round (round.c).
  *
  * A batch is scanned one step after it is sealed and the clock advanced. By then running readers
  * have left its era, so only slow ones cause blocks to be parked.
  */
 #include "reclaim/cleanup.h"
 
-#include "reclaim/help.h"
-#include "reclaim/spill.h"
+#include "heap/block.h"
+#include "heap/marks.h"
+#include "reclaim/ledger.h"
+#include "reclaim/pace.h"
+#include "reclaim/parked.h"
+#include "reclaim/round.h"
+#include "reclaim/scan.h"
+#include "reclaim/section.h"
+#include "reclaim/settle.h"
 
-enum {
-    STEP_QUOTA = 2 * BATCH_MAX_BLOCKS / STEPS_PER_BATCH,
-    /* A busy thread scans about once for each advance by each other one. A backlog counts as idle
-     * after this many times as long. */
-    IDLE_FACTOR = 4
-};
-
-/* Relaxed: the owner's own counts, or a statistic. */
-static struct tally open_batch(const struct record *self)
+static uint64_t least(uint64_t one, uint64_t other)
 {
-    return (struct tally){__atomic_load_n(&self->handle.batch_blocks, __ATOMIC_RELAXED),
-                          __atomic_load_n(&self->handle.batch_bytes, __ATOMIC_RELAXED)};
+    return one < other ? one : other;
 }
 
-/* The compiler fences keep the count from covering a block that is not there yet, or that is
- * already somewhere else, at the moment when another thread forks. */
-static void set_open_batch(struct record *self, struct tally batch)
-{
-    atomic_signal_fence(memory_order_seq_cst);
-    __atomic_store_n(&self->handle.batch_blocks, batch.blocks, __ATOMIC_RELAXED);
-    __atomic_store_n(&self->handle.batch_bytes, batch.bytes, __ATOMIC_RELAXED);
-    atomic_signal_fence(memory_order_seq_cst);
-}
-
+/* This store and load pair with those in wfe_cleanup_expect_objects(): one of the two threads sees
+ * the other's store, so retire_due ends up at 0. */
 void wfe_cleanup_arm(struct record *self)
 {
     const struct domain *const domain = self->domain;
-    const uint64_t next_step = (open_batch(self).blocks | (domain->step_blocks - 1)) + 1;
-    self->handle.blocks_due = domain->debug ? 0 : next_step;
-    self->handle.bytes_due = domain->batch_bytes;
+    const struct tally total = ring_total(self);
+    const struct tally open = ring_open(self);
+    /* A short batch still has one step to be sealed in, and one to be scanned in. */
+    const uint64_t blocks = least(least(STEP_BLOCKS, domain->batch_blocks / 2),
+                                  domain->batch_blocks - least(open.blocks, domain->batch_blocks));
+    const uint64_t bytes =
+        least(STEP_BYTES, domain->batch_bytes - least(open.bytes, domain->batch_bytes));
+    self->step_due = total.blocks + blocks;
+    self->handle.bytes_due = total.bytes + bytes;
+    if (!domain->debug && !atomic_load(&domain->has_objects)) {
+        word_store(&self->handle.retire_due, self->step_due);
+        if (atomic_load(&domain->has_objects)) {
+            word_store(&self->handle.retire_due, 0);
+        }
+    }
 }
 
-struct tally wfe_cleanup_retired(const struct domain *domain)
+void wfe_cleanup_expect_objects(struct domain *domain)
 {
-    struct tally total = {counter_get(&domain->spilled_blocks),
-                          counter_get(&domain->spilled_bytes)};
+    atomic_store(&domain->has_objects, true);
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
-        const struct record *const record = domain->records[position];
-        const struct tally open = open_batch(record);
-        total.blocks += open.blocks + counter_get(&record->backlog.blocks);
-        total.bytes += open.bytes + counter_get(&record->backlog.bytes);
+        word_store(&domain->records[position]->handle.retire_due, 0);
     }
-    return total;
 }
 
 /* Retired bytes fall only in cleanup, so their peak comes just before it. */
-static void note_peak(struct record *self)
+static void note_peak(const struct cleaner *cleaner)
 {
-    if (counter_get(&self->domain->peak_watchers) != 0) {
-        counter_raise(&self->peak_retired_bytes, wfe_cleanup_retired(self->domain).bytes);
+    const struct domain *const domain = cleaner->domain;
+    if (counter_get(&domain->peak_watchers) != 0) {
+        counter_raise(&home_record(domain, cleaner->self)->peak_retired_bytes,
+                      wfe_ledger_retired(domain).bytes);
     }
 }
 
-/* Closes the open batch: into the thread's own backlog if it holds the lock, or else by spilling.
- * Then moves the clock on, so that new readers do not pin the batch. */
-static void seal(struct record *self, bool locked)
+/* Revoking is a system call, but so may be anything that the waiting destructor does. */
+static void clear_leases_away(struct cleaner *cleaner)
 {
-    struct backlog *const backlog = &self->backlog;
-    const struct tally batch = open_batch(self);
-    if (locked && backlog->sealed_count > 0) {
-        if (!backlog->sealed_scanned) {
-            wfe_backlog_scan(self, backlog);
-        }
-        wfe_backlog_drain_sealed(self, backlog, BATCH_MAX_BLOCKS);
+    if (cleaner->lease_in_way && cleaner->runs_destructors) {
+        wfe_section_revoke(cleaner->domain);
+        wfe_parked_mark(cleaner, home_record(cleaner->domain, cleaner->self));
+        wfe_round_drain(cleaner, &(struct tally){.blocks = FAVOUR_BLOCKS}, true);
     }
-    set_open_batch(self, (struct tally){0, 0});
-    self->sealed += batch.blocks;
-    const uint64_t retire_era = clock_retire_era(self->domain);
-    if (locked) {
-        wfe_backlog_seal(backlog, self->open_batch, (unsigned)batch.blocks, batch.bytes,
-                         retire_era);
-    } else {
-        for (unsigned i = 0; i < batch.blocks; i++) {
-            wfe_spill(self->open_batch[i], retire_era);
-        }
-    }
-    wfe_cleanup_arm(self);
-    wfe_increment_era(self);
 }
 
-/* Returns whether work is left that needs no further scan. */
-static bool drain(struct record *self, struct backlog *backlog, unsigned quota)
+static void pay(struct cleaner *cleaner, struct tally quota, bool visits)
 {
-    wfe_backlog_drain_sealed(self, backlog, quota);
-    return wfe_backlog_drain_parked(self, backlog, quota) ||
-           (backlog->sealed_scanned && backlog->sealed_count > 0);
+    if (visits) {
+        wfe_round_visit(cleaner);
+    }
+    if (visits || wfe_round_has_work(cleaner->domain)) {
+        wfe_round_pay(cleaner, quota);
+    }
+    clear_leases_away(cleaner);
 }
 
-/* The same for any backlog, unless it is empty or busy. */
-static bool visit(struct record *self, struct backlog *backlog, bool scan, unsigned quota)
+/* A step for each record, and at most LEFT_BEHIND_RINGS rings. */
+static void collect_left_behind(struct cleaner *cleaner)
 {
-    if (counter_get(&backlog->blocks) == 0 || !backlog_try_lock(backlog)) {
-        return false;
-    }
-    if (scan) {
-        wfe_backlog_scan(self, backlog);
-    }
-    const bool more = drain(self, backlog, quota);
-    backlog_unlock(backlog);
-    return more;
-}
-
-/* The next record's backlog, if that has been left alone for a while. */
-static struct backlog *find_ward(struct record *self)
-{
-    const struct domain *const domain = self->domain;
+    const struct domain *const domain = cleaner->domain;
+    const uint64_t now = wfe_ticks();
     const unsigned count = domain_record_count(domain);
-    self->next_ward = self->next_ward + 1 < count ? self->next_ward + 1 : 0;
-    struct backlog *const backlog = &domain->records[self->next_ward]->backlog;
-    const uint64_t idle_at = counter_get(&backlog->scanned_at) + (uint64_t)IDLE_FACTOR * count;
-    return clock_now(domain) > idle_at ? backlog : NULL;
-}
-
-/* Stays with one idle backlog until that has nothing more to give. */
-static void tend_ward(struct record *self, bool may_adopt, unsigned quota)
-{
-    const bool adopting = self->ward == NULL && may_adopt;
-    if (adopting) {
-        self->ward = find_ward(self);
-    }
-    if (self->ward != NULL && !visit(self, self->ward, adopting, quota)) {
-        self->ward = NULL;
-    }
-}
-
-/* Looks at about `quota` spilled blocks. */
-static void sweep(struct record *self, uint64_t quota)
-{
-    if (!spill_any(self->domain)) {
-        return;
-    }
-    const bool locked = backlog_try_lock(&self->backlog);
-    for (uint64_t swept = 0; swept < quota; swept += SWEEP_BLOCKS) {
-        if (wfe_spill_sweep(self, locked ? &self->backlog : NULL) == 0) {
-            break;
+    unsigned rings = 0;
+    for (unsigned position = 0; position < count && rings < LEFT_BEHIND_RINGS; position++) {
+        struct record *const record = domain->records[position];
+        if (pace_left_behind(record, now)) {
+            const uint64_t end = ring_end(record);
+            const uint64_t retire_era = clock_retire_era(domain);
+            wfe_round_advance(cleaner);
+            wfe_ring_collect(cleaner, record, end, retire_era);
+            rings++;
         }
     }
-    if (locked) {
-        backlog_unlock(&self->backlog);
-    }
 }
 
-/* A batch that is heavy in bytes is cleaned at once, so that huge blocks do not wait. */
-static void step(struct record *self, bool full, bool heavy)
+static bool is_batch(const struct domain *domain, struct tally now, struct tally before)
 {
-    struct backlog *const backlog = &self->backlog;
-    note_peak(self);
-    const bool locked = backlog_try_lock(backlog);
-    if (full || heavy) {
-        seal(self, locked);
+    return now.blocks - before.blocks >= domain->batch_blocks ||
+           now.bytes - before.bytes >= domain->batch_bytes;
+}
+
+static void seal(struct record *self)
+{
+    wfe_ring_seal(self);
+    pace_note_flush(self);
+}
+
+/* A batch that is heavy in bytes is settled at once, so that huge blocks do not wait. */
+static void step(struct record *self, enum pace pace)
+{
+    struct domain *const domain = self->domain;
+    struct cleaner cleaner = cleaner_in_passing(domain, self);
+    const struct tally total = ring_total(self);
+    const struct tally open = ring_open(self);
+    const bool at_once = pace != PACE_WAIT || open.bytes >= domain->batch_bytes;
+    const bool seals = at_once || open.blocks >= domain->batch_blocks;
+    note_peak(&cleaner);
+    wfe_ring_drain(&cleaner, seals);
+    if (seals) {
+        seal(self);
     }
-    if (locked) {
-        if (heavy || !full) {
-            if (!backlog->sealed_scanned) {
-                wfe_backlog_scan(self, backlog);
-            }
-            drain(self, backlog, heavy ? BATCH_MAX_BLOCKS : STEP_QUOTA);
-        }
-        backlog_unlock(backlog);
+    if (at_once) {
+        wfe_ring_drain(&cleaner, true);
     }
-    tend_ward(self, full || heavy, STEP_QUOTA);
-    sweep(self, SWEEP_RATE * BATCH_MAX_BLOCKS / STEPS_PER_BATCH);
+    if (pace == PACE_FLUSH_OLD) {
+        collect_left_behind(&cleaner);
+    }
+    const bool favours = pace == PACE_FLUSH_OLD || domain->stress;
+    const bool visits = at_once || is_batch(domain, total, self->visited);
+    const uint64_t debt = PAY_RATE * (total.bytes - self->paid_bytes);
+    self->visited = visits ? total : self->visited;
+    self->paid_bytes = total.bytes;
+    pay(&cleaner, (struct tally){favours ? FAVOUR_BLOCKS : 0, debt}, visits);
+    wfe_cleanup_arm(self);
+}
+
+/* A guest has no ring, so it settles each block at once. Guests pay for visits together. */
+static void retire_as_guest(struct domain *domain, void *block)
+{
+    struct cleaner cleaner = cleaner_in_passing(domain, NULL);
+    struct hand hand = {1, ledger_generation(domain), {block}};
+    const uint64_t size = block_bytes(block);
+    ledger_enter(domain, NULL, hand.generation, 1);
+    /* Relaxed: statistics, and a way to take turns. */
+    const uint64_t blocks =
+        atomic_fetch_add_explicit(&domain->guest_blocks, 1, memory_order_relaxed);
+    const uint64_t bytes =
+        atomic_fetch_add_explicit(&domain->guest_bytes, size, memory_order_relaxed);
+    const bool visits = blocks % domain->batch_blocks == 0 ||
+                        bytes % domain->batch_bytes + size >= domain->batch_bytes ||
+                        block_destructor(block) != NULL;
+    note_peak(&cleaner);
+    const uint64_t retire_era = clock_retire_era(domain);
+    if (visits) {
+        wfe_round_advance(&cleaner);
+    }
+    const struct verdict verdict = scan_for(domain, retire_era);
+    wfe_settle(&cleaner, &hand, &verdict);
+    pay(&cleaner, (struct tally){.bytes = PAY_RATE * size}, visits);
 }
 
 void wfe_cleanup_retire(struct record *self, void *block)
 {
-    const struct domain *const domain = self->domain;
-    struct tally batch = open_batch(self);
-    self->open_batch[batch.blocks++] = block;
-    batch.bytes += block_bytes(block);
-    set_open_batch(self, batch);
-    const bool heavy = batch.bytes >= domain->batch_bytes;
-    if (heavy || (batch.blocks & (domain->step_blocks - 1)) == 0) {
-        step(self, batch.blocks == domain->batch_blocks, heavy);
-        wfe_cleanup_arm(self);
+    if (self == NULL) {
+        retire_as_guest(domain_of_block(block), block);
+        return;
     }
+    /* The block is another thread's to reclaim as soon as it is in the ring. */
+    const bool paced = atomic_load_explicit(&self->domain->has_objects, memory_order_relaxed) &&
+                       header_has_destructor(block_header(block));
+    const uint64_t blocks = self->handle.batch_blocks + 1;
+    const uint64_t bytes = self->handle.batch_bytes + block_bytes(block);
+    wfe_impl_ring_add(&self->handle, block, blocks, bytes);
+    const enum pace pace = paced ? pace_object(self) : PACE_WAIT;
+    if (pace != PACE_WAIT || blocks >= self->step_due || bytes >= self->handle.bytes_due) {
+        step(self, pace);
+    }
+}
+
+/* No reader protects the block, but a helper may still be reading for its last holder. */
+void wfe_cleanup_unheld(struct record *self, void *block, unsigned generation)
+{
+    struct domain *const domain = domain_of_block(block);
+    struct cleaner cleaner = cleaner_in_passing(domain, self);
+    struct hand hand = {1, generation, {block}};
+    struct verdict verdict = {0};
+    note_peak(&cleaner);
+    if (domain_has_helpers(domain)) {
+        verdict = scan_for(domain, clock_retire_era(domain));
+    }
+    wfe_settle(&cleaner, &hand, &verdict);
 }
 
 void wfe_cleanup_assist(struct record *self)
 {
-    /* Twice the most that can have been allocated: a batch, less one, and then a refill. */
-    const unsigned quota = 3 * BATCH_MAX_BLOCKS;
-    note_peak(self);
-    visit(self, &self->backlog, true, STEP_QUOTA);
-    tend_ward(self, true, quota);
-    sweep(self, quota);
-    wfe_increment_era(self);
+    struct cleaner cleaner = cleaner_in_passing(self->domain, self);
+    note_peak(&cleaner);
+    wfe_round_advance(&cleaner);
+    pay(&cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, true);
 }
 
-static void seal_now(struct record *self)
+void wfe_cleanup_after_growth(struct record *self)
 {
-    const bool locked = backlog_try_lock(&self->backlog);
-    seal(self, locked);
-    if (locked) {
-        backlog_unlock(&self->backlog);
+    if (self->domain->leases && wfe_ledger_retired(self->domain).blocks > 0) {
+        wfe_section_revoke(self->domain);
     }
 }
 
-bool wfe_cleanup_round(struct record *self)
+/* The ends are read before the retire_era, and one advance serves a word's worth of records. */
+static void collect_rings(struct cleaner *cleaner, bool revokes)
 {
-    const struct domain *const domain = self->domain;
-    const uint64_t before = self->reclaimed;
-    bool more = false;
-    note_peak(self);
-    seal_now(self);
+    struct domain *const domain = cleaner->domain;
     const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        more |= visit(self, &domain->records[position]->backlog, true, ROUND_BLOCKS);
-    }
-    sweep(self, ROUND_BLOCKS);
-    return more || (self->reclaimed != before && spill_any(domain));
-}
-
-/* Each quota is what was there at the start, so threads that keep retiring cannot prolong this. */
-void wfe_cleanup_all(struct record *self)
-{
-    const struct domain *const domain = self->domain;
-    note_peak(self);
-    seal_now(self);
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        struct backlog *const backlog = &domain->records[position]->backlog;
-        uint64_t rounds = counter_get(&backlog->blocks) / ROUND_BLOCKS + 1;
-        for (bool scan = true; rounds > 0 && visit(self, backlog, scan, ROUND_BLOCKS); rounds--) {
-            scan = false;
+    for (unsigned first = 0; first < count; first += WORD_BITS) {
+        const unsigned group = (unsigned)least(count - first, WORD_BITS);
+        uint64_t ends[WORD_BITS];
+        for (unsigned i = 0; i < group; i++) {
+            ends[i] = ring_end(domain->records[first + i]);
+        }
+        const uint64_t retire_era = clock_retire_era(domain);
+        wfe_round_advance(cleaner);
+        if (revokes) {
+            wfe_section_revoke(domain);
+        }
+        for (unsigned i = 0; i < group; i++) {
+            wfe_ring_collect(cleaner, domain->records[first + i], ends[i], retire_era);
         }
     }
-    /* Twice: a block that is spilled again may be met again before the cursor has been round. */
-    sweep(self, 2 * counter_get(&domain->spilled_blocks));
 }
 
+/* Returns whether the quota for parked blocks was spent. */
+static bool clean_rings_and_lists(struct cleaner *cleaner, uint64_t most_parked)
+{
+    const struct domain *const domain = cleaner->domain;
+    const uint64_t retired = wfe_ledger_retired(domain).blocks;
+    note_peak(cleaner);
+    collect_rings(cleaner, retired > 0);
+    const unsigned count = domain_record_count(domain);
+    for (unsigned position = 0; position < count; position++) {
+        wfe_parked_mark(cleaner, domain->records[position]);
+    }
+    /* No more than was there at the start, so threads that keep retiring cannot prolong this. */
+    struct tally quota = {.blocks = least(retired + 1, most_parked)};
+    return wfe_round_drain(cleaner, &quota, true);
+}
+
+/* The sweep goes on where the thread's last one ended, so pinned blocks cannot hide the others. */
+bool wfe_cleanup_round(struct record *self)
+{
+    struct cleaner cleaner = cleaner_in_passing(self->domain, self);
+    const bool more_parked = clean_rings_and_lists(&cleaner, ROUND_BLOCKS);
+    const bool from_start = self->sweep_from == 0;
+    if (wfe_settle_spilled(&cleaner, &self->sweep_from, &(struct tally){.blocks = ROUND_BLOCKS})) {
+        return true;
+    }
+    self->sweep_from = 0;
+    return more_parked || (!from_start && heap_has_marks(&self->domain->heap));
+}
+
+void wfe_cleanup_all(struct cleaner *cleaner)
+{
+    uint64_t cursor = 0;
+    clean_rings_and_lists(cleaner, UINT64_MAX);
+    wfe_settle_spilled(cleaner, &cursor, &(struct tally){.blocks = UINT64_MAX});
+}
+
+/* A retire_era now, rather than when they are taken, keeps later readers from pinning them. */
 void wfe_cleanup_leave(struct record *self)
 {
-    if (open_batch(self).blocks > 0) {
-        seal(self, false);
+    if (ring_has(self, ring_end(self)) && !ring_has_sealed(self)) {
+        wfe_ring_seal(self);
     }
-    self->ward = NULL;
 }

@@ -1,25 +1,30 @@
 /*
  * The state of Wait-Free Eras: a domain for each arena, and a record for each thread in it.
  *
- * A block is pinned while some published era lies in [alloc_era, retire_era]. A thread publishes
- * eras in four places, and an era only ever travels along the arrows:
+ * A reader publishes an interval of eras; a slot's interval is a single era. A block is pinned
+ * while some published interval meets [alloc_era, retire_era]. A protection only ever travels along
+ * these arrows:
  *
- *     helper's handover ──► reservation ──► slots ──► helper's parent
+ *     helper's handover ──► reservation ──► slots, sections ──► helper's claim
  *
  * Each is written before the one behind it is overwritten, so a scan that reads them in that order
- * cannot miss an era that stays in use.
+ * cannot miss one that stays in use.
  *
  * The paper gives every slot a (era, tag) reservation and a request. Here a thread has just one of
- * each, since it is in one protect at a time, and a slot is a plain copy of the reservation's era.
- * So an operation pays for one fence however many slots it uses.
+ * each, since it is in one protect at a time. A slot is a plain copy of the reservation's era, and
+ * so is the upper end of a section. So an operation pays for one fence however many slots it uses.
  */
 #ifndef WFE_RECLAIM_DOMAIN_H
 #define WFE_RECLAIM_DOMAIN_H
 
 #include "heap/cache.h"
-#include "reclaim/backlog.h"
 
 #define NO_ERA WFE_IMPL_NO_ERA
+
+/* The upper end of an interval that has none. */
+static const uint64_t ENDLESS = UINT64_MAX;
+/* Set in a slot that protects an address. The rest of the word only tells since when. */
+static const uint64_t BY_VALUE = UINT64_C(1) << 63;
 
 /* The halves of a reservation, and of a result. */
 enum {
@@ -41,38 +46,109 @@ static const uint64_t GATE_HELPERS = UINT32_MAX;         /* mask of that field *
 static const uint64_t GATE_DEBUG = UINT64_C(1) << 32;    /* blocks need hooks or poison */
 static const uint64_t GATE_REFUSING = UINT64_C(1) << 33; /* the watchdog refuses allocations */
 
+enum {
+    /* The record at this position belongs to no thread. Guests, which have none, share it. */
+    GUEST_POSITION = 0,
+    /* Enough to make a batch's scan and advance negligible per block. */
+    BATCH_MAX_BLOCKS = 128,
+    /* Lists that one record can park in. Blocks that would need further ones are spilled. */
+    PARKED_LISTS = 16,
+    /* Parked blocks grow cold. With each list in this many chains, their cache misses overlap. */
+    PARKED_CHAINS = 8,
+    /* A barrier waits for one generation of retired blocks while the other fills. */
+    GENERATIONS = 2
+};
+
+/* No interval if `lower` is NO_ERA. It is written last and read first. */
+struct interval {
+    _Atomic uint64_t lower, upper;
+};
+
+/* What keeps the source of a request in existence; see help.c. */
+struct claim {
+    _Atomic uintptr_t source, parent;
+    struct interval section;
+};
+
+/* What a scan says of the blocks with one retire_era; see scan.h. */
+struct verdict {
+    uint64_t key, pin;
+    bool by_value; /* some slot protects an address */
+    bool leased;   /* an idle thread's lease is among the reasons */
+};
+
+/* See ring.h. The entries and their count are in the handle. */
+struct ring {
+    _Atomic uint64_t taken;
+    _Atomic uint64_t sealed, sealed_era;
+    _Atomic uint64_t seen;                    /* the count at the last visit */
+    _Atomic uint64_t last_object, flushed_at; /* see pace.h */
+};
+
+/* Is told of an address that is protected, and of the era since which it is, if that is known. */
+typedef void address_visitor(uintptr_t address, uint64_t since, void *context);
+
+/* See parked.h. Its fields change under `busy`; the atomic ones are read without it. */
+struct parked {
+    atomic_bool busy, has_objects;
+    bool closed; /* it takes no more blocks, and `verdict` is for those that it has */
+    atomic_uint generation;
+    _Atomic uint64_t key, count, bytes;
+    _Atomic uint64_t oldest, youngest; /* of its blocks' alloc_eras */
+    struct verdict verdict;
+    void *chains[PARKED_CHAINS]; /* block n is in chain n % PARKED_CHAINS */
+};
+
+/* See ledger.h. */
+struct ledger {
+    _Atomic uint64_t in[GENERATIONS], out[GENERATIONS];
+    _Atomic uint64_t out_bytes;
+};
+
 struct record {
     struct wfe_thread handle;
 
     /* Seldom written, and read by scans. */
-    _Alignas(CACHE_LINE) _Atomic uint64_t parent_era, handover_era;
-    _Atomic uintptr_t helped_source; /* the address that this thread may load from as a helper */
+    _Atomic uint64_t nested;  /* as handle.unbounded, for such a section inside another */
+    _Atomic uint64_t revoked; /* its leases up to this era are void */
+    struct interval outer;    /* stands for the slots of a destructor that others interrupt */
     atomic_uint slots_used, spare_used;
-    wfe_slot_t *numbered; /* two banks of slots: the thread's own, and its destructors' */
+    wfe_slot_t *numbered;      /* two banks of slots: the thread's own, and its destructors' */
+    _Atomic uintptr_t *values; /* for each spare and numbered slot, its address if BY_VALUE */
     struct domain *domain;
     unsigned position; /* in the domain's table */
+    _Atomic uint64_t handover_era;
+    struct claim helped;
 
     struct request {
         _Alignas(CACHE_LINE) uint64_t result[2];
-        _Atomic uintptr_t source;
-        _Atomic uint64_t parent_era;
+        struct claim claim;
     } request;
 
     /* Statistics. */
     _Atomic uint64_t helps, longest_loop, peak_retired_bytes;
 
     /* The owner's. */
-    _Alignas(CACHE_LINE) struct backlog *ward; /* an idle thread's, which this one is draining */
-    unsigned next_ward;
-    uint64_t spill_cursor;
-    unsigned spill_resume;      /* 0, or the block at which to go on in the cursor's page */
-    uint64_t sealed, reclaimed; /* blocks, so far */
+    _Alignas(CACHE_LINE) struct verdict verdict; /* on its sealed batch, once `judged` */
+    bool judged;
+    uint64_t sealed_bytes;                /* the ring's bytes at the last seal */
+    uint64_t paid_bytes, step_due;        /* its bytes at the last step, and blocks at the next */
+    struct tally visited;                 /* its counts at the last visit */
+    unsigned objects_waiting, patience;   /* see pace.h */
+    uint64_t sweep_from;                  /* among the spilled, when the arena is at its limit */
+    uint64_t entered_era;                 /* of its last section ... */
+    unsigned entries;                     /* ... and how many began in that era */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */
     void *after_protect_context;
+    struct ledger ledger;
+    atomic_bool destroying; /* its thread is inside a retired block's destructor */
     struct cache cache;
-    void *open_batch[BATCH_MAX_BLOCKS];
 
-    _Alignas(CACHE_LINE) struct backlog backlog;
+    _Alignas(CACHE_LINE) struct ring ring;
+
+    /* A bit for each list that has blocks, and for each that is to be looked at. */
+    _Alignas(CACHE_LINE) _Atomic uint64_t lists_used, lists_due;
+    struct parked parked[PARKED_LISTS];
 };
 
 struct domain {
@@ -82,19 +158,31 @@ struct domain {
     /* Fixed. */
     _Alignas(CACHE_LINE) unsigned slots;
     unsigned bank_slots;
-    unsigned batch_blocks, step_blocks; /* powers of two */
+    unsigned batch_blocks; /* a power of two */
     uint64_t batch_bytes;
-    bool force_slow_path, stress;
-    bool debug; /* GATE_DEBUG is set */
+    bool force_slow_path, stress, defers_destructors;
+    bool debug;  /* GATE_DEBUG is set */
+    bool leases; /* it may have some; `grants_leases` ends if the system refuses to revoke */
+
+    /* Seldom written. */
+    atomic_bool grants_leases;
+    atomic_bool
+        has_objects; /* a block with a destructor was allocated, and they are not deferred */
+    _Atomic uint64_t generation;    /* of blocks that leave their rings now, modulo GENERATIONS */
+    _Atomic uint64_t peak_watchers; /* while above 0, cleanup notes the peak of retired bytes */
 
     /* Records by position. They are made on demand and last as long as the domain. */
     struct record **records;
     atomic_uint record_count;
     _Atomic uint64_t *attached; /* a bit for each position */
 
-    _Atomic uint64_t peak_watchers; /* while above 0, cleanup notes the peak of retired bytes */
+    /* See round.c. */
+    _Alignas(CACHE_LINE) _Atomic uint64_t lists_due, sweep_from;
+    _Alignas(CACHE_LINE) _Atomic uint64_t ticket;
 
-    _Alignas(CACHE_LINE) _Atomic uint64_t spilled_blocks, spilled_bytes;
+    _Alignas(CACHE_LINE) atomic_bool guest_busy; /* a guest is using the record to advance */
+    _Atomic uint64_t guest_blocks, guest_bytes;  /* all that guests have retired */
+    _Atomic uint64_t hold_blocks, hold_bytes, revocations;
 
     struct heap heap;
 };
@@ -125,18 +213,41 @@ static inline void word_store(uint64_t *word, uint64_t value)
     __atomic_store_n(word, value, __ATOMIC_SEQ_CST);
 }
 
+static inline void interval_set(struct interval *interval, uint64_t lower, uint64_t upper)
+{
+    atomic_store(&interval->upper, upper);
+    atomic_store(&interval->lower, lower);
+}
+
+/* Acquire: pairs with wfe_impl_set_depth(). */
+static inline unsigned record_depth(const struct record *record)
+{
+    return __atomic_load_n(&record->handle.depth, __ATOMIC_ACQUIRE);
+}
+
+static inline bool record_is_idle(const struct record *record)
+{
+    return record_depth(record) == 0;
+}
+
 static inline uint64_t clock_now(const struct domain *domain)
 {
     return word_load(&domain->clock.era);
 }
 
-/* The retire_era of all blocks that the caller has unlinked. The fence pairs with
- * wfe_impl_publish(): a reader that can still have loaded one published an era no later than this.
+/* The retire_era of all blocks that the caller knows to be unlinked. The fence pairs with each
+ * publishing of an era: a reader that can still have loaded one published no later era than this.
  */
 static inline uint64_t clock_retire_era(const struct domain *domain)
 {
     full_fence();
     return clock_now(domain);
+}
+
+/* Pairs with the additions by which helpers enter and leave. */
+static inline bool domain_has_helpers(const struct domain *domain)
+{
+    return (word_load(&domain->clock.gate) & GATE_HELPERS) != 0;
 }
 
 /* Pairs with the store that follows the making of a record. */

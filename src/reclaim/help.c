@@ -1,22 +1,28 @@
 /*
  * A helper runs another thread's protect for it. Two things must stay alive meanwhile.
  *
- * The source. The helper publishes the parent's alloc_era and the source's address, and only then
- * checks that the request is still open. If it is, the requester still protects the parent, so
- * there is no gap (Lemma 4). The era covers a parent that is retired. The address covers what eras
- * cannot: a parent that is freed at once, a root, and memory that goes back to the back end.
+ * The source. The helper publishes the requester's claim as its own, and only then checks that the
+ * request is still open. If it is, the requester still keeps the source alive, so there is no gap
+ * (Lemma 4). The claim has the addresses of the source and of its parent, where the paper has the
+ * parent's era: an era would not cover a root, a parent that is held or freed at once, or memory
+ * that goes back to the back end. A read has no parent, so its claim has the section's interval.
  *
  * The result. The helper publishes its handover era before it loads, and keeps it until the
  * requester's reservation has that era (Lemma 5).
  */
 #include "reclaim/help.h"
 
-#if WFE_HELPING
-/* Lemma 3: the requester moves its reservation at most once more after the result is set. */
-enum {
-    HANDOVER_TRIES = 2
-};
+#include "reclaim/section.h"
 
+void wfe_help_withdraw(struct record *self)
+{
+    atomic_store(&self->handover_era, NO_ERA);
+    atomic_store(&self->helped.section.lower, NO_ERA);
+    atomic_store(&self->helped.parent, 0);
+    atomic_store(&self->helped.source, 0);
+}
+
+#if WFE_HELPING
 static bool request_is_open(const struct record *other, uint64_t tag)
 {
     return word_load(&other->request.result[RESULT_ERA]) == PENDING &&
@@ -61,15 +67,16 @@ static void help_thread(struct record *self, struct record *other)
     if (word_load(&other->request.result[RESULT_ERA]) != PENDING) {
         return;
     }
-    const uintptr_t source = atomic_load(&other->request.source);
-    /* These pair with the gate's loads in wfe_free_block() and wfe_helper_within(). */
+    const struct claim *const claim = &other->request.claim;
+    const uintptr_t source = atomic_load(&claim->source);
+    /* These pair with the gate's loads in wfe_free_block() and domain_has_helpers(). */
     __atomic_fetch_add(&self->domain->clock.gate, GATE_HELPER, __ATOMIC_SEQ_CST);
-    atomic_store(&self->helped_source, source);
-    atomic_store(&self->parent_era, atomic_load(&other->request.parent_era));
+    atomic_store(&self->helped.source, source);
+    atomic_store(&self->helped.parent, atomic_load(&claim->parent));
+    interval_set(&self->helped.section, atomic_load(&claim->section.lower),
+                 atomic_load(&claim->section.upper));
     produce_result(self, other, source, tag);
-    atomic_store(&self->handover_era, NO_ERA);
-    atomic_store(&self->parent_era, NO_ERA);
-    atomic_store(&self->helped_source, 0);
+    wfe_help_withdraw(self);
     __atomic_fetch_sub(&self->domain->clock.gate, GATE_HELPER, __ATOMIC_SEQ_CST);
 }
 #endif
@@ -88,17 +95,64 @@ void wfe_increment_era(struct record *self)
 #endif
     /* Pairs with every load of the clock. */
     __atomic_fetch_add(&domain->clock.era, 1, __ATOMIC_SEQ_CST);
+    wfe_section_drop_lease(self);
+}
+
+/* One guest at a time, or Lemma 1 would have no bound. */
+bool wfe_increment_era_as_guest(struct domain *domain)
+{
+    /* Acquire and release: these hand the record from one guest to the next. */
+    if (atomic_exchange_explicit(&domain->guest_busy, true, memory_order_acquire)) {
+        return false;
+    }
+    wfe_increment_era(domain->records[GUEST_POSITION]);
+    atomic_store_explicit(&domain->guest_busy, false, memory_order_release);
+    return true;
+}
+
+void wfe_helper_addresses(const struct domain *domain, address_visitor *visit, void *context)
+{
+    if (!domain_has_helpers(domain)) {
+        return;
+    }
+    struct walk walk = walk_start(domain);
+    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        const uintptr_t source = atomic_load(&other->helped.source);
+        if (source != 0) {
+            visit(source, NO_ERA, context);
+            visit(atomic_load(&other->helped.parent), NO_ERA, context);
+        }
+    }
+}
+
+struct range {
+    uintptr_t start;
+    size_t size;
+    bool claimed;
+};
+
+static void note_if_within(uintptr_t address, uint64_t since, void *context)
+{
+    struct range *const range = context;
+    (void)since;
+    range->claimed |= address != 0 && address - range->start < range->size;
 }
 
 bool wfe_helper_within(const struct domain *domain, const volatile void *memory, size_t size)
 {
-    if ((word_load(&domain->clock.gate) & GATE_HELPERS) == 0) {
+    struct range range = {(uintptr_t)memory, size, false};
+    wfe_helper_addresses(domain, note_if_within, &range);
+    return range.claimed;
+}
+
+bool wfe_helper_in_section(const struct domain *domain)
+{
+    if (!domain_has_helpers(domain)) {
         return false;
     }
     struct walk walk = walk_start(domain);
     for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        const uintptr_t source = atomic_load(&other->helped_source);
-        if (source != 0 && source - (uintptr_t)memory < size) {
+        if (atomic_load(&other->helped.section.lower) != NO_ERA) {
             return true;
         }
     }

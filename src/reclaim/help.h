@@ -4,11 +4,26 @@
 
 #include "reclaim/domain.h"
 
+/* Lemma 3: the requester moves its reservation at most once more after the result is set. */
+enum {
+    HANDOVER_TRIES = 2
+};
+
 /* The only way in which the clock moves. Helps each attached thread at most once. */
 void wfe_increment_era(struct record *self);
+/* The same for a thread with no record. False if another such thread is in the middle of it. */
+bool wfe_increment_era_as_guest(struct domain *domain);
+
+/* Takes back all that the record has published as a helper. */
+void wfe_help_withdraw(struct record *self);
+
+/* Visits the source and the parent in each helper's claim. A step or two for each record. */
+void wfe_helper_addresses(const struct domain *domain, address_visitor *visit, void *context);
 
 /* Whether a helper may yet load from this memory, although the protect that it helps has returned.
  * No protect may start on the memory any more; then the answer "no" is final. */
 bool wfe_helper_within(const struct domain *domain, const volatile void *memory, size_t size);
+/* Whether a helper is completing a read, whose source may be in memory that any block owns. */
+bool wfe_helper_in_section(const struct domain *domain);
 
 #endif

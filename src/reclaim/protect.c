@@ -8,8 +8,6 @@
  */
 #include "reclaim/protect.h"
 
-#include "heap/block.h"
-
 static bool fast_path(struct record *self, const volatile void *source, void **value)
 {
     for (unsigned tries = INLINE_TRIES; !WFE_HELPING || tries < FAST_PATH_TRIES; tries++) {
@@ -24,13 +22,15 @@ static bool fast_path(struct record *self, const volatile void *source, void **v
 }
 
 #if WFE_HELPING
+/* The section is claimed up to now, so that it covers the blocks that the thread owns as well. */
 static void post_request(struct record *self, const volatile void *source, const void *parent,
-                         uint64_t tag)
+                         uint64_t lower, uint64_t tag)
 {
     struct request *const request = &self->request;
     atomic_fetch_add(&self->domain->started, 1);
-    atomic_store(&request->source, (uintptr_t)source);
-    atomic_store(&request->parent_era, parent != NULL ? block_alloc_era(parent) : NO_ERA);
+    atomic_store(&request->claim.source, (uintptr_t)source);
+    atomic_store(&request->claim.parent, (uintptr_t)parent);
+    interval_set(&request->claim.section, lower, clock_now(self->domain));
     word_store(&request->result[RESULT_VALUE], tag);
     word_store(&request->result[RESULT_ERA], PENDING);
 }
@@ -58,13 +58,14 @@ static void await_result(struct record *self, const volatile void *source, uint6
     counter_raise(&self->longest_loop, rounds);
 }
 
-static void *slow_path(struct record *self, const volatile void *source, const void *parent)
+static void *slow_path(struct record *self, const volatile void *source, const void *parent,
+                       uint64_t lower)
 {
     uint64_t *const reservation = self->handle.reservation;
     const uint64_t *const result = self->request.result;
     const uint64_t tag = word_load(&reservation[RESERVATION_TAG]);
     const uint64_t era = word_load(&reservation[RESERVATION_ERA]);
-    post_request(self, source, parent, tag);
+    post_request(self, source, parent, lower, tag);
     await_result(self, source, era, tag);
     /* The era comes first: a helper keeps it published only until it sees the tag move. */
     word_store(&reservation[RESERVATION_ERA], word_load(&result[RESULT_ERA]));
@@ -74,24 +75,30 @@ static void *slow_path(struct record *self, const volatile void *source, const v
 }
 #endif
 
-void *wfe_get_protected(struct record *self, const volatile void *source, wfe_slot_t *slot,
-                        const void *parent)
+void *wfe_get_protected(struct record *self, const volatile void *source, const void *parent,
+                        uint64_t lower)
 {
     void *value = NULL;
-    tools_release(slot);
 #if WFE_HELPING
     if (self->domain->force_slow_path || !fast_path(self, source, &value)) {
-        value = slow_path(self, source, parent);
+        value = slow_path(self, source, parent, lower);
     }
 #else
     (void)parent;
+    (void)lower;
     fast_path(self, source, &value); /* Hazard Eras: it has no bound */
 #endif
+    return value;
+}
+
+void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slot_t *slot,
+                       const void *parent)
+{
+    tools_release(slot);
+    void *const value = wfe_get_protected(self, source, parent, NO_ERA);
     wfe_impl_set_era(&slot->era, word_load(&self->handle.reservation[RESERVATION_ERA]));
     tools_acquire(source);
-    if (self->after_protect != NULL) {
-        self->after_protect(self->after_protect_context);
-    }
+    protect_notify(self);
     return value;
 }
 

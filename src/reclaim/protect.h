@@ -10,12 +10,25 @@ enum {
     INLINE_TRIES = 2
 };
 
-void *wfe_get_protected(struct record *self, const volatile void *source, wfe_slot_t *slot,
-                        const void *parent);
+/* Leaves in the reservation an era that covers the value. What keeps the source in existence is
+ * `parent`, unless it is NULL, or the section that began in `lower`, unless that is NO_ERA. */
+void *wfe_get_protected(struct record *self, const volatile void *source, const void *parent,
+                        uint64_t lower);
 
-/* Has `observer` called at the end of each of the thread's protects; NULL stops that. Also decides
- * whether the thread's protects may stay inline. Only the record's thread may call it. */
+/* The same, and copies that era to the slot. */
+void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slot_t *slot,
+                       const void *parent);
+
+/* Has `observer` called at the end of each of the thread's protects and reads; NULL stops that.
+ * Also decides whether they may stay inline. Only the record's thread may call it. */
 void wfe_protect_observe(struct record *self, void (*observer)(void *context), void *context);
+
+static inline void protect_notify(const struct record *self)
+{
+    if (self->after_protect != NULL) {
+        self->after_protect(self->after_protect_context);
+    }
+}
 
 /* Lemma 1: the most rounds that a slow path can take. The first may start from a stale era, each
  * other record may be past its check for requests and advance once, and the last one succeeds. */

@@ -2,38 +2,56 @@
 
 #include "reclaim/cleanup.h"
 #include "reclaim/protect.h"
+#include "reclaim/ring.h"
+#include "reclaim/section.h"
 #include "reclaim/slots.h"
-#include "reclaim/spill.h"
 
-void wfe_record_add(struct domain *domain, struct record *record, wfe_slot_t *numbered,
-                    unsigned bin_blocks)
+static size_t value_count(unsigned bank_slots)
+{
+    return WFE_SPARE_SLOTS + 2 * (size_t)bank_slots;
+}
+
+size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks)
+{
+    return sizeof(wfe_slot_t) * 2 * bank_slots + sizeof(uintptr_t) * value_count(bank_slots) +
+           sizeof(void *) * ring_entries(batch_blocks);
+}
+
+void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks)
 {
     record->domain = domain;
     record->position = domain_record_count(domain);
-    record->numbered = numbered;
+    record->numbered = room;
+    record->values = (_Atomic uintptr_t *)(record->numbered + 2 * (size_t)domain->bank_slots);
     record->handle.clock = &domain->clock;
-    record->handle.batch = record->open_batch;
+    record->handle.batch = (void **)(record->values + value_count(domain->bank_slots));
+    record->handle.ring_mask = ring_entries(domain->batch_blocks) - 1;
     wfe_cache_init(&record->cache, &domain->heap, record->handle.bins, bin_blocks);
     wfe_slots_reset(record);
-    wfe_cleanup_arm(record);
+    wfe_section_reset(record);
     if (record->position % WORD_BITS == 0) {
         atomic_store(&domain->attached[record->position / WORD_BITS], 0);
     }
     domain->records[record->position] = record;
     /* Pairs with domain_record_count(). */
     atomic_store(&domain->record_count, record->position + 1);
+    if (record->position == GUEST_POSITION) {
+        wfe_record_enter(record); /* for good: any guest may help with it */
+    }
 }
 
 /* Here and in wfe_record_leave(), the change of the bit pairs with walk_next(). */
 void wfe_record_enter(struct record *self)
 {
     wfe_protect_observe(self, NULL, NULL);
+    wfe_cleanup_arm(self);
     atomic_fetch_or(&self->domain->attached[self->position / WORD_BITS],
                     bit(self->position % WORD_BITS));
 }
 
 void wfe_record_leave(struct record *self)
 {
+    wfe_section_reset(self);
     wfe_slots_reset(self);
     wfe_cleanup_leave(self);
     wfe_cache_flush(&self->cache);
@@ -41,31 +59,10 @@ void wfe_record_leave(struct record *self)
                      ~bit(self->position % WORD_BITS));
 }
 
-void wfe_domain_forget_operations(struct domain *domain)
-{
-    atomic_store(&domain->finished, atomic_load(&domain->started));
-    __atomic_fetch_and(&domain->clock.gate, ~GATE_HELPERS, __ATOMIC_SEQ_CST);
-    wfe_spill_repair(domain);
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        struct record *const record = domain->records[position];
-        word_store(&record->request.result[RESULT_ERA], NO_ERA);
-        atomic_store(&record->parent_era, NO_ERA);
-        atomic_store(&record->handover_era, NO_ERA);
-        atomic_store(&record->helped_source, 0);
-        if (atomic_load(&record->backlog.busy)) {
-            wfe_backlog_abandon(&record->backlog);
-        }
-    }
-}
-
+/* It may have vanished in the middle of sealing. */
 void wfe_record_forget_thread(struct record *self)
 {
     wfe_cache_abandon(&self->cache);
-    /* The count of blocks is the one that can be trusted. */
-    self->handle.batch_bytes = 0;
-    for (unsigned i = 0; i < self->handle.batch_blocks; i++) {
-        self->handle.batch_bytes += block_bytes(self->open_batch[i]);
-    }
-    wfe_cleanup_arm(self);
+    self->judged = false;
+    atomic_store(&self->destroying, false);
 }

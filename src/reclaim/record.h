@@ -4,19 +4,17 @@
 
 #include "reclaim/domain.h"
 
-/* Sets up a zeroed record and adds it to the table. One caller at a time. `numbered` is zeroed room
- * for two banks of slots. */
-void wfe_record_add(struct domain *domain, struct record *record, wfe_slot_t *numbered,
-                    unsigned bin_blocks);
+/* The room that a record needs beyond its struct: for its slots, their addresses and its ring. */
+size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks);
+/* Sets up a zeroed record, with zeroed `room`, and adds it to the table. One caller at a time. */
+void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks);
 /* From here on scans and helpers see the record. */
 void wfe_record_enter(struct record *self);
 /* Drops the reservations, and leaves all blocks and pages to other threads. Runs no destructor. */
 void wfe_record_leave(struct record *self);
 
-/* These two are for the child of a fork, where other threads have vanished at any instruction.
- * What they were changing cannot be trusted, and is leaked. First, once: */
-void wfe_domain_forget_operations(struct domain *domain);
-/* Then, for each of their records, before it leaves: */
+/* For the child of a fork, after wfe_domain_forget_operations() and before the record leaves: its
+ * thread has vanished. What that was changing cannot be trusted, and is leaked. */
 void wfe_record_forget_thread(struct record *self);
 
 #endif

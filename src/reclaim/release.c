@@ -2,21 +2,10 @@
 
 #include <string.h>
 
-#include "heap/large.h"
 #include "reclaim/help.h"
-#include "reclaim/spill.h"
+#include "reclaim/hold.h"
 
-THREAD_LOCAL void *wfe_doomed;
-
-/* Waiting for a helper to move on would not be wait-free, so the block is retired instead. */
-static bool deferred_for_helper(const struct domain *domain, void *block)
-{
-    if (!wfe_helper_within(domain, block, page_of(block)->head.usable_bytes)) {
-        return false;
-    }
-    wfe_spill(block, clock_retire_era(domain));
-    return true;
-}
+THREAD_LOCAL doomed_t wfe_doomed;
 
 static void scrub(const struct domain *domain, void *block)
 {
@@ -28,29 +17,35 @@ static void scrub(const struct domain *domain, void *block)
     tools_release_heap();
 }
 
-bool wfe_release(struct record *self, void *block)
+void wfe_release(struct record *self, void *block)
 {
     const struct domain *const domain = domain_of_block(block);
-    if (block_destructor(block) != NULL) {
-        block_side(block)->next = wfe_doomed;
-        wfe_doomed = block;
-        return true;
-    }
-    /* No era covers a root that was protected with no parent. A late helper discards what it reads
-     * there, which is harmless as long as the memory is mapped. */
-    if (large_is_unpooled(page_of(block)) && deferred_for_helper(domain, block)) {
-        return false;
-    }
     if (domain->debug) {
         scrub(domain, block);
     }
     wfe_cache_free(self != NULL ? &self->cache : NULL, block);
+}
+
+bool wfe_release_unretired(struct record *self, void *block)
+{
+    const struct domain *const domain = domain_of_block(block);
+    const uint64_t header = block_header(block);
+    const bool is_object = header_has_destructor(header);
+    if (((header & BLOCK_DIVERTED) != 0 && wfe_hold_any(block)) ||
+        wfe_helper_within(domain, block, page_of(block)->head.usable_bytes) ||
+        (is_object && wfe_helper_in_section(domain))) {
+        return false;
+    }
+    if (is_object) {
+        doomed_push(&wfe_doomed, (uintptr_t)block);
+    } else {
+        wfe_release(self, block);
+    }
     return true;
 }
 
-void wfe_release_unretired(struct record *self, void *block)
+void wfe_run_deferred(void *block)
 {
-    if (!deferred_for_helper(domain_of_block(block), block)) {
-        wfe_release(self, block);
-    }
+    const struct deferred *const call = block;
+    call->fn(call->arg);
 }

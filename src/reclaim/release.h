@@ -6,28 +6,53 @@
 #include "platform/os.h"
 #include "reclaim/domain.h"
 
-/* The calling thread's blocks that await their destructors, of any arena, linked through their side
- * words. A destructor may do anything, so none runs until the library is about to return. */
-extern THREAD_LOCAL void *wfe_doomed;
+/* A link in a list of blocks that await their destructors: the block's address, and in its low bits
+ * whether the block is in the ledger, and under which generation. The next is in its side word. */
+typedef uintptr_t doomed_t;
 
-/* Puts the block on that list if it has a destructor, and gives it to the heap if not. `self` is
- * the caller's record in the block's domain, or NULL. Returns false if the block was retired again
- * instead. */
-bool wfe_release(struct record *self, void *block);
+enum {
+    DOOMED_GENERATION = 1,
+    DOOMED_RETIRED = 2
+};
 
-/* The same for a block that was never retired, and so never had a scan look for helpers in it. */
-void wfe_release_unretired(struct record *self, void *block);
-
-static inline void reclaim_block(struct record *self, void *block)
+static inline void *doomed_block(doomed_t link)
 {
-    struct wfe_impl_bin *const bin = &self->handle.bins[page_of(block)->head.size_class];
-    /* Bins have no room in debugging modes. */
-    if (bin->room != 0 && (block_header(block) & BLOCK_HAS_DESTRUCTOR) == 0) {
-        wfe_impl_bin_push(bin, block, page_of(block)->head.usable_bytes);
-        self->reclaimed++;
-    } else if (wfe_release(self, block)) {
-        self->reclaimed++;
-    }
+    return (void *)(link & ~(uintptr_t)(DOOMED_GENERATION | DOOMED_RETIRED));
 }
+
+static inline doomed_t *doomed_next(doomed_t link)
+{
+    return &block_side(doomed_block(link))->word;
+}
+
+static inline void doomed_push(doomed_t *list, doomed_t link)
+{
+    *doomed_next(link) = *list;
+    *list = link;
+}
+
+/* The calling thread's such blocks, of any arena. A destructor may do anything, so none runs until
+ * the library is about to return. */
+extern THREAD_LOCAL doomed_t wfe_doomed;
+
+static inline void doom_retired(void *block, unsigned generation)
+{
+    doomed_push(&wfe_doomed, (uintptr_t)block | DOOMED_RETIRED | generation);
+}
+
+/* Gives a block that has no destructor to the heap. `self` is the caller's record in the block's
+ * domain, or NULL. */
+void wfe_release(struct record *self, void *block);
+
+/* Dooms or releases a block that is not retired. Returns false, and does nothing, if a holder or a
+ * helper may still use it: waiting would not be wait-free, so the caller must retire it. */
+bool wfe_release_unretired(struct record *self, void *block);
+
+/* The block that stands for a deferred call, and its destructor. */
+struct deferred {
+    void (*fn)(void *arg);
+    void *arg;
+};
+void wfe_run_deferred(void *block);
 
 #endif

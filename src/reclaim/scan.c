@@ -5,18 +5,31 @@
  * published before it too. If no request is open at the start, that era has reached its
  * reservation, and the handover eras need not be read.
  *
- * The paper reads reservations, parents, handovers, and reservations again. That order misses an
- * era which goes on from a handover all the way to a parent while the scan is between its two
- * passes.
+ * The paper reads reservations, parents, handovers, and reservations again. That order misses a
+ * protection which goes on from a handover all the way to a helper's claim while the scan is
+ * between its two passes.
  */
 #include "reclaim/scan.h"
 
 struct scan {
     const uint64_t *retire_eras;
-    uint64_t *pins;
+    struct verdict *verdicts;
     unsigned count;
+    bool by_value, skips_leases;
     uint64_t previous; /* a thread's slots mostly hold the same era */
 };
+
+static inline void note_interval(struct scan *scan, uint64_t lower, uint64_t upper, bool leased)
+{
+    for (unsigned i = 0; i < scan->count; i++) {
+        struct verdict *const verdict = &scan->verdicts[i];
+        if (lower <= scan->retire_eras[i]) {
+            verdict->key = lower > verdict->key ? lower : verdict->key;
+            verdict->pin = upper > verdict->pin ? upper : verdict->pin;
+            verdict->leased |= leased;
+        }
+    }
+}
 
 static inline void note_era(struct scan *scan, uint64_t era)
 {
@@ -24,10 +37,10 @@ static inline void note_era(struct scan *scan, uint64_t era)
         return;
     }
     scan->previous = era;
-    for (unsigned i = 0; i < scan->count; i++) {
-        if (era <= scan->retire_eras[i] && era > scan->pins[i]) {
-            scan->pins[i] = era;
-        }
+    if ((era & BY_VALUE) != 0) {
+        scan->by_value = true;
+    } else {
+        note_interval(scan, era, era, false);
     }
 }
 
@@ -40,25 +53,54 @@ static inline void note_slots(struct scan *scan, const wfe_slot_t *slots, unsign
     }
 }
 
-static void scan_reservations(struct scan *scan, const struct domain *domain)
+/* If the upper end belongs to a later interval than the lower one, the earlier has ended. */
+static inline void note_published(struct scan *scan, const struct interval *interval)
 {
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        note_era(scan, word_load(&other->handle.reservation[RESERVATION_ERA]));
-        /* The counts rise before a slot is first used, so they are read after the reservation. */
-        note_slots(scan, other->handle.spare, atomic_load(&other->spare_used));
-        const unsigned numbered = atomic_load(&other->slots_used);
-        note_slots(scan, other->numbered, numbered);
-        note_slots(scan, other->numbered + domain->bank_slots, numbered);
+    const uint64_t lower = atomic_load(&interval->lower);
+    if (lower != NO_ERA) {
+        note_interval(scan, lower, atomic_load(&interval->upper), false);
     }
 }
 
-static void scan_parents(struct scan *scan, const struct domain *domain)
+/* A lease counts as a section until it is revoked, since the thread may have entered just now. */
+static void note_section(struct scan *scan, const struct record *other, uint64_t lower,
+                         uint64_t upper)
 {
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        note_era(scan, atomic_load(&other->parent_era));
+    if (lower > atomic_load(&other->revoked)) {
+        const bool idle = record_is_idle(other);
+        if (!idle || !scan->skips_leases) {
+            note_interval(scan, lower, upper, idle);
+        }
     }
+}
+
+static inline void note_sections(struct scan *scan, const struct record *other)
+{
+    const uint64_t lower = word_load(&other->handle.lower);
+    if (lower != NO_ERA) {
+        note_section(scan, other, lower, word_load(&other->handle.upper));
+    }
+    const uint64_t unbounded = word_load(&other->handle.unbounded);
+    if (unbounded != NO_ERA) {
+        note_section(scan, other, unbounded, ENDLESS);
+    }
+    const uint64_t nested = atomic_load(&other->nested);
+    if (nested != NO_ERA) {
+        note_interval(scan, nested, ENDLESS, false);
+    }
+    tools_acquire(&other->handle.lower);
+}
+
+static inline void note_record(struct scan *scan, const struct record *other)
+{
+    note_era(scan, word_load(&other->handle.reservation[RESERVATION_ERA]));
+    /* The counts rise before a slot is first used, so they are read after the reservation. */
+    note_slots(scan, other->handle.spare, atomic_load(&other->spare_used));
+    const unsigned numbered = atomic_load(&other->slots_used);
+    note_slots(scan, other->numbered, numbered);
+    note_slots(scan, other->numbered + other->domain->bank_slots, numbered);
+    note_sections(scan, other);
+    note_published(scan, &other->outer);
 }
 
 static void scan_handovers(struct scan *scan, const struct domain *domain)
@@ -69,18 +111,75 @@ static void scan_handovers(struct scan *scan, const struct domain *domain)
     }
 }
 
-void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, uint64_t *pins,
+static void scan_readers(struct scan *scan, const struct domain *domain)
+{
+    struct walk walk = walk_start(domain);
+    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        note_record(scan, other);
+    }
+}
+
+/* The addresses in their claims are read later still, by settle.c. */
+static void scan_claims(struct scan *scan, const struct domain *domain)
+{
+    if (!domain_has_helpers(domain)) {
+        return;
+    }
+    struct walk walk = walk_start(domain);
+    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        note_published(scan, &other->helped.section);
+    }
+}
+
+void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
               unsigned count)
 {
-    struct scan scan = {retire_eras, pins, count, NO_ERA};
+    struct scan scan = {.retire_eras = retire_eras, .verdicts = verdicts, .count = count};
     for (unsigned i = 0; i < count; i++) {
-        pins[i] = NO_ERA;
+        verdicts[i] = (struct verdict){0};
     }
     const uint64_t finished = atomic_load(&domain->finished);
     if (atomic_load(&domain->started) != finished) {
         scan_handovers(&scan, domain);
     }
-    scan_reservations(&scan, domain);
-    scan_parents(&scan, domain);
-    tools_release_heap(); /* another thread may act on these pins */
+    scan_readers(&scan, domain);
+    scan_claims(&scan, domain);
+    for (unsigned i = 0; i < count; i++) {
+        verdicts[i].by_value = scan.by_value;
+    }
+    tools_release_heap(); /* another thread may act on these verdicts */
+}
+
+struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)
+{
+    struct verdict verdict = {0};
+    struct scan scan = {&retire_era, &verdict, .count = 1, .skips_leases = true};
+    note_record(&scan, record);
+    verdict.by_value = scan.by_value;
+    return verdict;
+}
+
+/* The loads pair with the stores in wfe_slots_protect_value(). If the address is newer than the
+ * word, the protection that the word stood for has ended. */
+static void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *values, unsigned count,
+                         address_visitor *visit, void *context)
+{
+    for (unsigned i = 0; i < count; i++) {
+        const uint64_t word = word_load(&slots[i].era);
+        if ((word & BY_VALUE) != 0) {
+            visit(atomic_load(&values[i]), word & ~BY_VALUE, context);
+        }
+        tools_acquire(&slots[i]);
+    }
+}
+
+void wfe_scan_values(const struct record *record, address_visitor *visit, void *context)
+{
+    const unsigned bank = record->domain->bank_slots;
+    const _Atomic uintptr_t *const values = record->values + WFE_SPARE_SLOTS;
+    visit_values(record->handle.spare, record->values, atomic_load(&record->spare_used), visit,
+                 context);
+    const unsigned numbered = atomic_load(&record->slots_used);
+    visit_values(record->numbered, values, numbered, visit, context);
+    visit_values(record->numbered + bank, values + bank, numbered, visit, context);
 }

@@ -1,20 +1,38 @@
-/* Reading the published eras. */
+/*
+ * Reading what readers have published.
+ *
+ * Take blocks that were retired in era R, before the scan. Only intervals that began by R concern
+ * them, and two numbers say all that they need to know of those:
+ *
+ *     key   the latest era in which one began
+ *     pin   the latest era that one reaches
+ *
+ * Such a block is pinned exactly if its alloc_era is not after the pin. If it is, the key may stand
+ * in for its retire_era from then on. An interval that is published later cannot reach the block,
+ * unless it comes from one of these along the arrows in domain.h, and then it begins by the key.
+ */
 #ifndef WFE_RECLAIM_SCAN_H
 #define WFE_RECLAIM_SCAN_H
 
 #include "reclaim/domain.h"
 
-/*
- * For each of `count` retire eras, finds its pin: the latest published era that is not after it, or
- * NO_ERA. The blocks concerned must have been retired before the call.
- *
- * That one number is all that they need of a snapshot: such a block is pinned exactly if its
- * alloc_era is not after the pin. If it is, the pin may stand in for its retire_era from then on,
- * because an era that is published later cannot reach the block, unless it comes from an earlier
- * one along the arrows in domain.h.
- */
-void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, uint64_t *pins,
+/* Gives a verdict for each of `count` retire eras. With no interval, key and pin are NO_ERA. */
+void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
               unsigned count);
+
+/* The verdict from one record alone, leaving out its lease and its work as a helper. It is for
+ * telling who is in the way: nothing is reclaimed on its word. */
+struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era);
+
+/* Visits each address that the record's slots protect by value. A step for each slot in use. */
+void wfe_scan_values(const struct record *record, address_visitor *visit, void *context);
+
+static inline struct verdict scan_for(const struct domain *domain, uint64_t retire_era)
+{
+    struct verdict verdict;
+    wfe_scan(domain, &retire_era, &verdict, 1);
+    return verdict;
+}
 
 static inline bool is_pinned(uint64_t alloc_era, uint64_t pin)
 {

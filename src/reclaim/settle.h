@@ -1,19 +1,33 @@
-/* The fate of a retired block once a scan has given its pin. */
+/*
+ * The fate of retired blocks once a scan has given its verdict.
+ *
+ *     pinned by an era ───────────► parked under the verdict's key, or spilled if no list is free
+ *     protected by its address ───► spilled
+ *     held ───────────────────────► left to its holders
+ *     has a destructor ───────────► doomed, or parked if destructors are deferred
+ *     any other ──────────────────► back to the heap
+ *
+ * Spilling needs no list, no lock and no memory. The block's key and generation go in its side
+ * word, and it is marked in its page, where any thread's sweep finds it.
+ */
 #ifndef WFE_RECLAIM_SETTLE_H
 #define WFE_RECLAIM_SETTLE_H
 
-#include "reclaim/release.h"
-#include "reclaim/scan.h"
-#include "reclaim/spill.h"
+#include "reclaim/hand.h"
 
-/* The block is in no batch and on no list. `backlog` is one that the caller has locked, or NULL. */
-static inline void settle(struct record *self, struct backlog *backlog, void *block, uint64_t pin)
+/* The verdict is from a scan that began after the blocks were retired. */
+void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict);
+
+/* Looks at spilled blocks from page `*cursor` on, a whole page at a time, until the quota is spent.
+ * Returns false if it came to the last page first. */
+bool wfe_settle_spilled(struct cleaner *cleaner, uint64_t *cursor, struct tally *quota);
+
+/* Whether a protection of this address keeps the block. */
+bool wfe_block_answers_to(const void *block, uintptr_t address);
+
+static inline unsigned spilled_generation(const union side *side)
 {
-    if (!is_pinned(block_alloc_era(block), pin)) {
-        reclaim_block(self, block);
-    } else if (backlog == NULL || !wfe_backlog_park(backlog, block, pin)) {
-        wfe_spill(block, pin);
-    }
+    return (unsigned)(side->word % GENERATIONS);
 }
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * Scans and wfe_clear() cover only the slots that the thread has used since it attached. The stores
- * that raise those counts pair with the loads in scan_reservations(). In checked mode the handle's
+ * that raise those counts pair with the loads in note_record(). In checked mode the handle's
  * copies stay zero, which brings every call here.
  */
 #include "reclaim/slots.h"
@@ -34,25 +34,80 @@ wfe_slot_t *wfe_slots_take_spare(struct record *self, unsigned count)
     return NULL;
 }
 
-static void clear_slots(struct record *self, wfe_slot_t *slots, unsigned count)
+static void clear_slots(wfe_slot_t *slots, unsigned count)
 {
     for (unsigned i = 0; wfe_tools.races && i < count; i++) {
         tools_release(&slots[i]);
     }
-    wfe_impl_clear_slots(&self->handle, slots, count);
+    for (unsigned i = 0; i < count; i++) {
+        wfe_impl_set_era(&slots[i].era, NO_ERA);
+    }
+}
+
+/* Relaxed: the thread's own slots. */
+static bool any_has(const wfe_slot_t *slots, unsigned count, uint64_t era)
+{
+    for (unsigned i = 0; i < count; i++) {
+        if (__atomic_load_n(&slots[i].era, __ATOMIC_RELAXED) == era) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void wfe_slots_trim_reservation(struct record *self)
+{
+    uint64_t *const reservation = &self->handle.reservation[RESERVATION_ERA];
+    const uint64_t era = word_load(reservation);
+    if (!any_has(self->numbered, atomic_load(&self->slots_used), era) &&
+        !any_has(self->handle.spare, atomic_load(&self->spare_used), era)) {
+        wfe_impl_set_era(reservation, NO_ERA);
+    }
+}
+
+void wfe_slots_clear(struct record *self, wfe_slot_t *slots, unsigned count)
+{
+    clear_slots(slots, count);
+    wfe_slots_trim_reservation(self);
+}
+
+void wfe_slots_cover(struct record *self, wfe_slot_t *slot)
+{
+    const uint64_t era = clock_now(self->domain);
+    if (era != word_load(&self->handle.reservation[RESERVATION_ERA])) {
+        wfe_impl_publish(&self->handle, era);
+    }
+    tools_release(slot);
+    wfe_impl_set_era(&slot->era, era);
+}
+
+/* The fence pairs with the one in clock_retire_era(): either the scan sees the address, or the
+ * caller's check sees the block unlinked. The release pairs with visit_values(). */
+void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *pointer)
+{
+    const uintptr_t spare = ((uintptr_t)slot - (uintptr_t)self->handle.spare) / sizeof *slot;
+    const size_t index =
+        spare < WFE_SPARE_SLOTS ? spare : WFE_SPARE_SLOTS + (size_t)(slot - self->numbered);
+    tools_release(slot);
+    atomic_store_explicit(&self->values[index], (uintptr_t)pointer, memory_order_release);
+    wfe_impl_set_era(&slot->era, clock_now(self->domain) | BY_VALUE);
+    wfe_slots_trim_reservation(self);
+    full_fence();
 }
 
 void wfe_slots_clear_numbered(struct record *self)
 {
-    clear_slots(self, self->handle.slots, atomic_load(&self->slots_used));
+    wfe_slots_clear(self, self->handle.slots, atomic_load(&self->slots_used));
 }
 
 void wfe_slots_reset(struct record *self)
 {
     const unsigned numbered = atomic_load(&self->slots_used);
-    clear_slots(self, self->handle.spare, atomic_load(&self->spare_used));
-    clear_slots(self, self->numbered, numbered);
-    clear_slots(self, self->numbered + self->domain->bank_slots, numbered);
+    clear_slots(self->handle.spare, atomic_load(&self->spare_used));
+    clear_slots(self->numbered, numbered);
+    clear_slots(self->numbered + self->domain->bank_slots, numbered);
+    wfe_impl_set_era(&self->handle.reservation[RESERVATION_ERA], NO_ERA);
+    atomic_store(&self->outer.lower, NO_ERA);
     tools_release_heap(); /* scans are about to stop reading these slots */
     atomic_store(&self->spare_used, 0);
     atomic_store(&self->slots_used, 0);
@@ -71,4 +126,27 @@ void wfe_slots_leave_destructor(struct record *self)
 {
     wfe_slots_clear_numbered(self);
     self->handle.slots = self->numbered;
+    if (counter_get(&self->outer.lower) != NO_ERA) {
+        tools_release_heap();
+        atomic_store(&self->outer.lower, NO_ERA);
+    }
+}
+
+/* The eras cannot be put back afterwards, since that would go against the arrows in domain.h. So
+ * one interval, which scans read after the slots, takes them over for good. An address has no era,
+ * so it takes all of them. */
+void wfe_slots_interrupt_destructor(struct record *self)
+{
+    uint64_t lower = atomic_load(&self->outer.lower);
+    uint64_t upper = lower != NO_ERA ? atomic_load(&self->outer.upper) : NO_ERA;
+    const unsigned count = atomic_load(&self->slots_used);
+    for (unsigned i = 0; i < count; i++) {
+        const uint64_t era = word_load(&self->handle.slots[i].era);
+        const bool by_value = (era & BY_VALUE) != 0;
+        if (era != NO_ERA) {
+            lower = by_value ? NO_ERA + 1 : lower == NO_ERA || era < lower ? era : lower;
+            upper = by_value ? ENDLESS : era > upper ? era : upper;
+        }
+    }
+    interval_set(&self->outer, lower, upper);
 }

@@ -5,9 +5,8 @@
 #include <inttypes.h>
 
 #include "api/life.h"
-#include "heap/block.h"
 #include "platform/error.h"
-#include "reclaim/cleanup.h"
+#include "reclaim/ledger.h"
 #include "thread/thread.h"
 #include "watchdog/format.h"
 #include "watchdog/poll.h"
@@ -34,7 +33,7 @@ uint64_t wfe_peak_retired(const wfe_arena_t *arena)
         return UINT64_MAX;
     }
     const struct domain *const domain = &arena->domain;
-    uint64_t peak = wfe_cleanup_retired(domain).bytes;
+    uint64_t peak = wfe_ledger_retired(domain).bytes;
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
         const uint64_t noted = counter_get(&domain->records[position]->peak_retired_bytes);
@@ -77,46 +76,6 @@ bool wfe_expect_held(const wfe_arena_t *arena, size_t max_bytes)
     return expect_at_most(arena, "peak held bytes", stats.peak_held_bytes, max_bytes);
 }
 
-/* After a full cleanup. An idle thread's open batch is not among them: it is no leak. */
-static uint64_t pinned_blocks(const struct domain *domain)
-{
-    uint64_t blocks = counter_get(&domain->spilled_blocks);
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        blocks += counter_get(&domain->records[position]->backlog.blocks);
-    }
-    return blocks;
-}
-
-/* Blocks with destructors in open batches. The arena is quiet, so those stand still. */
-static uint64_t waiting_objects(const struct domain *domain)
-{
-    uint64_t objects = 0;
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        const struct record *const record = domain->records[position];
-        for (uint64_t i = 0; i < record->handle.batch_blocks; i++) {
-            objects += block_destructor(record->open_batch[i]) != NULL;
-        }
-    }
-    return objects;
-}
-
-static bool expect_none_live(const wfe_arena_t *arena)
-{
-    wfe_stats_t stats;
-    wfe_arena_stats(arena, &stats);
-    const uint64_t objects = stats.live_blocks != 0 ? waiting_objects(&arena->domain) : 0;
-    if (objects == 0) {
-        return expect_at_most(arena, "leaked blocks", stats.live_blocks, 0);
-    }
-    wfe_fail(ERANGE,
-             "live blocks: %" PRIu64 ", but destructors that may free them wait in idle threads' "
-             "open batches: %" PRIu64 ". Have those threads call wfe_cleanup(), detach or exit",
-             stats.live_blocks, objects);
-    return print_failure(arena);
-}
-
 bool wfe_expect_no_leaks(wfe_arena_t *arena)
 {
     arena = arena_or_default(arena);
@@ -124,12 +83,15 @@ bool wfe_expect_no_leaks(wfe_arena_t *arena)
         return print_failure(arena);
     }
     wfe_reclaim_leftovers(arena);
-    /* The caller's own batch, and whatever the destructors have just retired on this thread. */
+    /* Whatever the destructors have just retired on this thread. */
     struct record *const self = wfe_thread_find(arena);
     if (self != NULL) {
         wfe_cleanup(&self->handle);
     }
-    return expect_at_most(arena, "retired blocks that a reservation still pins",
-                          pinned_blocks(&arena->domain), 0) &&
-           expect_none_live(arena);
+    wfe_stats_t stats;
+    wfe_arena_stats(arena, &stats);
+    return expect_at_most(arena, "retired blocks that a hold still keeps", stats.hold_blocks, 0) &&
+           expect_at_most(arena, "retired blocks that a reservation still pins",
+                          stats.retired_blocks, 0) &&
+           expect_at_most(arena, "leaked blocks", stats.live_blocks, 0);
 }

@@ -11,10 +11,10 @@
 
 #include "arena/arena.h"
 #include "platform/error.h"
-#include "platform/os.h"
+#include "platform/timing.h"
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
-#include "watchdog/timing.h"
+#include "thread/thread.h"
 
 enum {
     PATIENCE_MS = 30 * 1000 /* ample for one operation under Valgrind on a busy machine */
@@ -35,6 +35,7 @@ struct wfe_stall {
     void (*operation)(void *context);
     void *context;
     pthread_t thread;
+    struct record *record;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;
@@ -45,9 +46,6 @@ struct wfe_stall {
     int error;
     char cause[ERROR_BYTES];
 };
-
-/* Set only during the operation: the thread's TLS destructors may protect as well. */
-static THREAD_LOCAL wfe_stall_t *own_stall;
 
 /* The lock is held. */
 static void enter_phase(wfe_stall_t *stall, enum phase phase)
@@ -63,10 +61,10 @@ static void free_stall(wfe_stall_t *stall)
     free(stall);
 }
 
-static void after_protect(void *record)
+static void after_protect(void *context)
 {
-    wfe_stall_t *const stall = own_stall;
-    if (stall == NULL || slots_in_destructor(record)) {
+    wfe_stall_t *const stall = context;
+    if (slots_in_destructor(stall->record)) {
         return;
     }
     pthread_mutex_lock(&stall->lock);
@@ -85,10 +83,13 @@ static void *run_operation(void *argument)
     (void)pthread_setname_np(pthread_self(), "wfe-stalled");
     wfe_thread_t *const self = wfe_attach(stall->arena);
     if (self != NULL) {
-        wfe_protect_observe(record_of(self), after_protect, record_of(self));
-        own_stall = stall;
+        stall->record = record_of(self);
+        wfe_protect_observe(stall->record, after_protect, stall);
         stall->operation(stall->context);
-        own_stall = NULL;
+        /* The thread's TLS destructors may protect as well. */
+        if (wfe_thread_owns(stall->record)) {
+            wfe_protect_observe(stall->record, NULL, NULL);
+        }
     } else {
         stall->error = errno;
         (void)snprintf(stall->cause, sizeof stall->cause, "%s", wfe_last_error());

@@ -231,7 +231,7 @@ void wfe_thread_detach_all(wfe_arena_t *arena)
     wfe_registry_lock();
     struct walk walk = walk_start(&arena->domain);
     for (const struct record *record; (record = walk_next(&walk)) != NULL;) {
-        if (record->position != SERVICE_POSITION) {
+        if (record->position != GUEST_POSITION) {
             detach(member_of(record));
         }
     }
@@ -271,7 +271,7 @@ static void recount(wfe_arena_t *arena)
 {
     uint64_t threads = 0;
     arena->vacant = NULL;
-    for (unsigned position = domain_record_count(&arena->domain); --position > SERVICE_POSITION;) {
+    for (unsigned position = domain_record_count(&arena->domain); --position > GUEST_POSITION;) {
         struct member *const member = member_of(arena->domain.records[position]);
         if (atomic_load(&member->owner) != NULL) {
             threads++;

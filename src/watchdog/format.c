@@ -30,6 +30,10 @@ static struct place_name place_name(wfe_place_t place)
         return (struct place_name){"protect", false};
     case WFE_IN_HELP:
         return (struct place_name){"help", false};
+    case WFE_IN_SECTION:
+        return (struct place_name){"section", false};
+    case WFE_IN_UNBOUNDED_SECTION:
+        return (struct place_name){"unbounded section", false};
     }
     return (struct place_name){"unknown", false};
 }
@@ -90,6 +94,13 @@ static void text_report(struct writer *out, const wfe_report_t *report)
     wfe_write(out, "  retired  %" PRIu64 " bytes in %" PRIu64 " blocks", stats->retired_bytes,
               stats->retired_blocks);
     text_ceiling(out, "bound", report->retired_bound);
+    if (stats->hold_blocks != 0) {
+        wfe_write(out, "  holds keep %" PRIu64 " bytes in %" PRIu64 " of those blocks\n",
+                  stats->hold_bytes, stats->hold_blocks);
+    }
+    if (stats->revocations != 0) {
+        wfe_write(out, "  leases were revoked %" PRIu64 " times\n", stats->revocations);
+    }
     wfe_write(out, "  era %" PRIu64 ", threads %" PRIu64 ", failed allocations %" PRIu64 "\n",
               stats->era, stats->threads, stats->failed_allocs);
     wfe_write(out, "  slow paths %" PRIu64 ", helps %" PRIu64 ", longest loop %" PRIu64,
@@ -122,6 +133,11 @@ static void json_stats(struct writer *out, const wfe_stats_t *stats)
     json_number(out, "helps", stats->helps);
     json_number(out, "failed_allocs", stats->failed_allocs);
     json_number(out, "threads", stats->threads);
+    if ((stats->hold_blocks | stats->revocations) != 0) {
+        json_number(out, "hold_blocks", stats->hold_blocks);
+        json_number(out, "hold_bytes", stats->hold_bytes);
+        json_number(out, "revocations", stats->revocations);
+    }
     wfe_write(out, "}");
 }
 

@@ -8,13 +8,13 @@
 #include <stdlib.h>
 
 #include "api/trim.h"
+#include "platform/timing.h"
 #include "reclaim/cleanup.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 #include "watchdog/checks.h"
 #include "watchdog/format.h"
 #include "watchdog/report.h"
-#include "watchdog/timing.h"
 
 static THREAD_LOCAL unsigned poll_depth;
 
@@ -23,7 +23,8 @@ bool wfe_poll_is_running(void)
     return poll_depth > 0;
 }
 
-/* No other thread can reach the caller's open batch, or use its place in the thread table. */
+/* What its destructors retired should not wait for the next poll, nor should the caller keep a
+ * place in the thread table. */
 static void clean_up_and_detach(const wfe_arena_t *arena)
 {
     struct record *const self = wfe_thread_find(arena);
@@ -37,8 +38,8 @@ void wfe_reclaim_leftovers(wfe_arena_t *arena)
 {
     const bool was_attached = wfe_thread_find(arena) != NULL;
     wfe_thread_reap();
-    wfe_cleanup_all(wfe_service_begin(arena)); /* it starts by helping and advancing */
-    wfe_service_end(arena);
+    struct cleaner cleaner = cleaner_on_request(&arena->domain, NULL);
+    wfe_cleanup_all(&cleaner); /* it starts by helping and advancing */
     destructors_run();
     if (!was_attached) {
         clean_up_and_detach(arena);

@@ -7,47 +7,38 @@
  */
 #include "watchdog/readers.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <stdio.h>
-#include <unistd.h>
+#include "platform/os.h"
+#include "platform/timing.h"
+#include "reclaim/scan.h"
 
-#include "watchdog/timing.h"
+_Static_assert(WFE_MAX_THREAD_NAME + 1 == THREAD_NAME_BYTES, "a report holds a thread's name");
 
-/* Its slots, its reservation, and the two eras of a helper. */
-enum {
-    MAX_ERAS = 2 * WFE_MAX_SLOTS + WFE_SPARE_SLOTS + 3
-};
-
-/* The different eras that one thread holds and the clock has left. */
+/* The oldest era that one thread holds, if the clock has left it. */
 struct holdings {
     uint64_t clock, attachment;
     wfe_reader_t oldest;
-    unsigned count;
-    uint64_t eras[MAX_ERAS];
 };
 
-static bool holds(const struct holdings *holdings, uint64_t era)
-{
-    for (unsigned i = 0; i < holdings->count; i++) {
-        if (holdings->eras[i] == era) {
-            return true;
-        }
-    }
-    return false;
-}
-
+/* A slot that protects by value counts as after every era: it pins one block, and stalls nothing.
+ */
 static void add_era(struct holdings *holdings, uint64_t era, wfe_place_t place, unsigned slot)
 {
-    if (era == NO_ERA || era >= holdings->clock || holds(holdings, era)) {
-        return;
-    }
-    if (holdings->count == 0 || era < holdings->oldest.era) {
+    if (era != NO_ERA && era < holdings->clock &&
+        (holdings->oldest.era == NO_ERA || era < holdings->oldest.era)) {
         holdings->oldest.era = era;
         holdings->oldest.place = place;
         holdings->oldest.slot = slot;
     }
-    holdings->eras[holdings->count++] = era;
+}
+
+/* An idle thread's lease is no reader: it is revoked as soon as it matters. */
+static void add_sections(struct holdings *holdings, const struct record *record)
+{
+    if (!record_is_idle(record)) {
+        add_era(holdings, word_load(&record->handle.unbounded), WFE_IN_UNBOUNDED_SECTION, 0);
+        add_era(holdings, atomic_load(&record->nested), WFE_IN_UNBOUNDED_SECTION, 0);
+        add_era(holdings, word_load(&record->handle.lower), WFE_IN_SECTION, 0);
+    }
 }
 
 static void add_slots(struct holdings *holdings, const wfe_slot_t *slots, unsigned count,
@@ -66,16 +57,17 @@ static bool read_holdings(const struct record *record, struct holdings *holdings
     holdings->clock = clock_now(record->domain);
     holdings->attachment = atomic_load(&member->attachments);
     holdings->oldest = (wfe_reader_t){.thread_id = atomic_load(&member->thread_id)};
-    holdings->count = 0;
+    add_sections(holdings, record);
     add_slots(holdings, record->numbered, numbered, WFE_IN_SLOT);
     add_slots(holdings, record->handle.spare, atomic_load(&record->spare_used), WFE_IN_SPARE_SLOT);
     add_slots(holdings, record->numbered + record->domain->bank_slots, numbered,
               WFE_IN_DESTRUCTOR_SLOT);
     add_era(holdings, word_load(&record->handle.reservation[RESERVATION_ERA]), WFE_IN_PROTECT, 0);
-    add_era(holdings, atomic_load(&record->parent_era), WFE_IN_HELP, 0);
+    add_era(holdings, atomic_load(&record->outer.lower), WFE_IN_DESTRUCTOR_SLOT, 0);
+    add_era(holdings, atomic_load(&record->helped.section.lower), WFE_IN_HELP, 0);
     add_era(holdings, atomic_load(&record->handover_era), WFE_IN_HELP, 0);
     /* If the record changed hands meanwhile, the eras may not be that thread's. */
-    return holdings->count > 0 && record->position != SERVICE_POSITION &&
+    return holdings->oldest.era != NO_ERA && record->position != GUEST_POSITION &&
            holdings->attachment == atomic_load(&member->attachments);
 }
 
@@ -98,17 +90,27 @@ void wfe_readers_note(const struct domain *domain, struct history *history)
     }
 }
 
-static uint64_t pinned_bytes(const struct domain *domain, const struct holdings *holdings)
+/* A list counts for the reader that it is parked under, and for any section that reaches on from an
+ * earlier era, provided that they pin all of it. */
+static bool pins_list(const struct record *reader, const struct parked *list)
+{
+    const uint64_t key = counter_get(&list->key);
+    const struct verdict own = wfe_scan_reader(reader, key);
+    return key != NO_ERA && (key == atomic_load(&reader->handover_era) ||
+                             key == atomic_load(&reader->helped.section.lower) ||
+                             (is_pinned(counter_get(&list->youngest), own.pin) &&
+                              (own.key == key || own.pin > own.key)));
+}
+
+static uint64_t pinned_bytes(const struct domain *domain, const struct record *reader)
 {
     uint64_t total = 0;
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
-        const struct backlog *const backlog = &domain->records[position]->backlog;
-        for (unsigned i = 0; i < PARKED_LISTS && counter_get(&backlog->bytes) != 0; i++) {
-            const uint64_t bytes = counter_get(&backlog->parked[i].bytes);
-            if (bytes != 0 && holds(holdings, counter_get(&backlog->parked[i].era))) {
-                total += bytes;
-            }
+        const struct record *const record = domain->records[position];
+        for (uint64_t left = counter_get(&record->lists_used); left != 0; left &= left - 1) {
+            const struct parked *const list = &record->parked[lowest_bit(left)];
+            total += pins_list(reader, list) ? counter_get(&list->bytes) : 0;
         }
     }
     return total;
@@ -159,33 +161,16 @@ void wfe_readers_find(const struct domain *domain, const struct history *history
         if (history != NULL && was_seen(&history->sightings[record->position], &holdings)) {
             reader->stood_ms = (now_ns - history->sightings[record->position].since_ns) / NS_PER_MS;
         }
-        reader->pinned_bytes = pinned_bytes(domain, &holdings);
+        reader->pinned_bytes = pinned_bytes(domain, record);
         if (reader->stood_ms != 0 || reader->pinned_bytes != 0) {
             insert(report, reader, history);
         }
     }
 }
 
-static void read_name(wfe_reader_t *reader)
-{
-    char path[sizeof "/proc/self/task/-2147483648/comm"];
-    (void)snprintf(path, sizeof path, "/proc/self/task/%d/comm", reader->thread_id);
-    const int file = open(path, O_RDONLY | O_CLOEXEC);
-    if (file < 0) {
-        return;
-    }
-    const ssize_t length = read(file, reader->thread_name, sizeof reader->thread_name);
-    if (length > 0) {
-        reader->thread_name[length - 1] = '\0'; /* the kernel adds a line break */
-    }
-    close(file);
-}
-
 void wfe_readers_name(wfe_report_t *report)
 {
-    const int saved_errno = errno;
     for (unsigned i = 0; i < report->reader_count; i++) {
-        read_name(&report->readers[i]);
+        wfe_os_thread_name(report->readers[i].thread_id, report->readers[i].thread_name);
     }
-    errno = saved_errno;
 }

@@ -3,7 +3,7 @@
 #include "api/process.h"
 #include "arena/registry.h"
 #include "platform/lock.h"
-#include "watchdog/timing.h"
+#include "platform/timing.h"
 
 void wfe_watchdogs_lock(void)
 {

@@ -8,9 +8,9 @@
 #include "api/life.h"
 #include "platform/error.h"
 #include "platform/lock.h"
+#include "platform/timing.h"
 #include "watchdog/checks.h"
 #include "watchdog/poll.h"
-#include "watchdog/timing.h"
 
 static void *run_in_background(void *argument)
 {
@@ -106,7 +106,7 @@ static struct watchdog *make_watchdog(wfe_arena_t *arena, const wfe_watchdog_con
     if (config->workload != NULL && bound == 0) {
         return NULL;
     }
-    const size_t records = (size_t)arena->max_threads + 1; /* the service record is one more */
+    const size_t records = (size_t)arena->max_threads + 1; /* the guests' record is one more */
     struct watchdog *const watchdog = malloc(sizeof *watchdog);
     struct sighting *const sightings = calloc(records, sizeof *sightings);
     if (watchdog == NULL || sightings == NULL) {

@@ -104,9 +104,11 @@ static void a_full_table_refuses_attach_but_not_retire_or_free(void **state)
     wfe_retire(retired);
     wfe_free(freed);
     assert_int_equal(errno, 0);
+    /* With no ring to put it in, the retire has reclaimed the block itself. */
+    assert_int_equal(test_stats(fixture.arena).retired_blocks, 0);
+    assert_int_equal(test_stats(fixture.arena).live_blocks, 0);
     actor_stop(occupant);
     fixture.self = wfe_attach(fixture.arena);
-    assert_int_equal(wfe_cleanup(fixture.self), 1);
     fixture_close(fixture);
 }
 

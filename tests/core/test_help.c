@@ -238,7 +238,7 @@ static void a_block_beside_the_source_is_freed_at_once(void **state)
     close_scene();
 }
 
-/* With no parent given, no era covers the block that holds the source. */
+/* With no parent given, only the address of the source covers its block. */
 static void a_huge_block_is_not_released_under_a_late_helper(void **state)
 {
     (void)state;
@@ -258,10 +258,8 @@ static void trim_keeps_the_chunk_that_a_late_helper_reads(void **state)
     open_scene(0);
     retire_under_requester(place_source_in(filled_block(scene.main.self, holder_bytes())));
     make_helper_late();
-    assert_int_equal(wfe_cleanup(scene.main.self), 1);
-    wfe_arena_trim(scene.main.arena);
-    assert_false(scene.source_released);
-    assert_true(actor_resume(scene.helper));
+    assert_block_waits_for_helper();
+    wfe_cleanup(scene.main.self);
     assert_true(wfe_arena_trim(scene.main.arena) > 0);
     assert_true(scene.source_released);
     close_scene();

@@ -76,7 +76,10 @@ static void a_destructor_that_is_set_off_runs_after_its_cause(void **state)
         *link = head;
         head = link;
     }
-    wfe_retire(head);
+    root_t root = head;
+    wfe_protect(fixture.self, &root, 0, NULL); /* or the retire would start on the chain */
+    unlink_and_retire(fixture.self, &root);
+    wfe_clear(fixture.self);
     assert_int_equal(wfe_cleanup(fixture.self), length / 2);
     assert_int_equal(calls.count, length);
     assert_int_equal(calls.deepest, 1);

@@ -150,7 +150,9 @@ void a_base_in_the_middle_of_the_block_can_be_retired(void **)
 
 void an_arena_moves_and_ends_its_retired_objects(void **)
 {
-    wfe::arena first;
+    wfe_config_t config{};
+    config.flags = WFE_DEFER_DESTRUCTORS;
+    wfe::arena first(config);
     wfe_arena_t *const handle = first.get();
     wfe::arena second(std::move(first));
     assert_ptr_equal(second.get(), handle);

@@ -86,8 +86,8 @@ static void huge_blocks_do_not_wait_for_a_batch(void **state)
     finish_arena(arena);
 }
 
-/* Some counts leave the idle thread with a batch that is sealed but not yet scanned. */
-static void plain_retires_reclaim_an_idle_threads_sealed_batch(void **state)
+/* Some counts leave the idle thread with a batch that is open, or sealed but not yet scanned. */
+static void plain_retires_reclaim_all_that_an_idle_thread_left(void **state)
 {
     (void)state;
     for (size_t count = BATCH_BLOCKS; count <= 3 * BATCH_BLOCKS; count += BATCH_BLOCKS / 4) {
@@ -100,7 +100,7 @@ static void plain_retires_reclaim_an_idle_threads_sealed_batch(void **state)
             actor_run(&idler, wfe_retire, tracked_make(arena, NULL, NULL));
         }
         pile_retire(&pile);
-        assert_int_equal(tracked_alive(), count % BATCH_BLOCKS);
+        assert_int_equal(tracked_alive(), 0);
         actor_stop(&idler);
         finish_arena(arena);
     }
@@ -113,7 +113,7 @@ int main(void)
         cmocka_unit_test(some_threads_only_retire),
         cmocka_unit_test(the_threads_that_retire_find_the_table_full),
         cmocka_unit_test(huge_blocks_do_not_wait_for_a_batch),
-        cmocka_unit_test(plain_retires_reclaim_an_idle_threads_sealed_batch),
+        cmocka_unit_test(plain_retires_reclaim_all_that_an_idle_thread_left),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -208,7 +208,7 @@ static void a_bad_workload_is_refused_by_field(void **state)
                    "stalled_readers is 3");
     assert_refused(&(wfe_workload_t){.threads = 1, .slots = 1000}, EINVAL, "slots is 1000");
     assert_refused(&(wfe_workload_t){.threads = 1, .block_size = SIZE_MAX}, EINVAL, "block_size");
-    assert_refused(&(wfe_workload_t){.threads = 1, .reserved = {[3] = 1}}, EINVAL, "reserved");
+    assert_refused(&(wfe_workload_t){.threads = 1, .reserved = {1}}, EINVAL, "reserved");
     assert_refused(&(wfe_workload_t){.live_bytes = SIZE_MAX, .threads = 1, .stalled_readers = 1},
                    EOVERFLOW, "live_bytes");
 }

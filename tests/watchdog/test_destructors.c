@@ -26,9 +26,11 @@ static void retire_content(void *object)
     wfe_retire(content_of(object));
 }
 
-/* The next cleanup of any thread finds the object. */
+/* The object is pinned while it is retired, so it waits for a later cleanup, by any thread. */
 static void retire_and_detach(wfe_arena_t *arena, void *object)
 {
+    static _Atomic(void *) root;
+    wfe_protect(wfe_attach(arena), &root, 0, NULL);
     wfe_retire(object);
     wfe_detach(wfe_attach(arena));
 }
@@ -122,6 +124,7 @@ static void the_background_thread_detaches_after_the_callback(void **state)
     (void)state;
     struct fixture *const fixture = fixture_open(NULL);
     sem_init(&called, 0, 0);
+    wfe_protect(wfe_attach(fixture->arena), &fixture->cells[0], 0, NULL);
     wfe_retire(wfe_arena_malloc(fixture->arena, CELL_BYTES));
     watch(fixture, (wfe_watchdog_config_t){.interval_ms = 1,
                                            .retired_bytes = CELL_BYTES / 2,

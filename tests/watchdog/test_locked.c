@@ -1,4 +1,4 @@
-/* The memory bound when a writer cannot use its backlog, and must spill all that it retires. */
+/* The memory bound when a writer cannot use its lists, and must spill all that is pinned. */
 #include "fixture.h"
 
 #include "reclaim/domain.h"
@@ -23,7 +23,16 @@ static void replace_nodes(wfe_arena_t *arena)
     }
 }
 
-static void a_locked_backlog_adds_at_most_a_third_to_the_pinned_bytes(void **state)
+/* This is all that other threads leave to be seen when they are frozen while they take from them.
+ */
+static void set_lists_busy(wfe_arena_t *arena, bool busy)
+{
+    for (unsigned i = 0; i < PARKED_LISTS; i++) {
+        atomic_store(&record_of(wfe_attach(arena))->parked[i].busy, busy);
+    }
+}
+
+static void spilling_adds_at_most_a_third_to_the_pinned_bytes(void **state)
 {
     (void)state;
     struct fixture *const fixture = fixture_open(NULL);
@@ -31,15 +40,13 @@ static void a_locked_backlog_adds_at_most_a_third_to_the_pinned_bytes(void **sta
     const uint64_t pinned = test_stats(fixture->arena).live_bytes;
     wfe_peak_start(fixture->arena);
     wfe_stall_t *const stall = stall_reader(fixture);
-    /* This is all that a poll leaves to be seen when it is frozen while it visits the backlog. */
-    struct backlog *const backlog = &record_of(wfe_attach(fixture->arena))->backlog;
-    assert_true(backlog_try_lock(backlog));
+    set_lists_busy(fixture->arena, true);
 
     for (unsigned pass = 0; pass < PASSES; pass++) {
         replace_nodes(fixture->arena);
     }
     const uint64_t peak = wfe_peak_retired(fixture->arena);
-    backlog_unlock(backlog);
+    set_lists_busy(fixture->arena, false);
     wfe_stall_end(stall);
     print_message("pinned %zu, peak retired %zu\n", (size_t)pinned, (size_t)peak);
     assert_in_range(peak, pinned, pinned * 4 / 3 + SMALL_BACKLOG_BLOCKS * (pinned / NODES));
@@ -53,7 +60,7 @@ static void a_locked_backlog_adds_at_most_a_third_to_the_pinned_bytes(void **sta
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_locked_backlog_adds_at_most_a_third_to_the_pinned_bytes),
+        cmocka_unit_test(spilling_adds_at_most_a_third_to_the_pinned_bytes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -32,7 +32,7 @@ static void *retire_objects(void *arena)
 static void a_poll_advances_and_reclaims_for_an_exited_thread(void **state)
 {
     (void)state;
-    struct fixture *const fixture = fixture_open(NULL);
+    struct fixture *const fixture = fixture_open(&(wfe_config_t){.flags = WFE_DEFER_DESTRUCTORS});
     watch(fixture, (wfe_watchdog_config_t){0});
     const uint64_t era = test_stats(fixture->arena).era;
     assert_int_equal(poll_now(fixture).stats.era, era + 1);

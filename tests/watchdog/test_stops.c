@@ -8,7 +8,8 @@ static struct fixture *open_alarmed(void)
 {
     struct fixture *const fixture = fixture_open(NULL);
     assert_true(replace_cells(fixture, 1));
-    wfe_retire(atomic_exchange(&fixture->cells[0], NULL)); /* it stays in the open batch */
+    wfe_protect(wfe_attach(fixture->arena), &fixture->cells[0], 0, NULL);
+    wfe_retire(atomic_exchange(&fixture->cells[0], NULL));
     return fixture;
 }
 

@@ -212,13 +212,16 @@ static void retire_a_parent_and_idle(struct fixture *fixture)
 {
     void **const parent = wfe_alloc_object(wfe_attach(fixture->arena), sizeof *parent, free_child);
     *parent = wfe_arena_malloc(fixture->arena, 8);
+    _Atomic(void *) root = parent;
+    wfe_protect(wfe_attach(fixture->arena), &root, 0, NULL); /* or it would go at once */
     wfe_retire(parent);
+    wfe_clear(wfe_attach(fixture->arena));
     wfe_retire(wfe_arena_malloc(fixture->arena, 8));
     sem_post(&finished);
     await_post(&unblocked);
 }
 
-static void an_idle_threads_destructor_is_named_as_the_cause(void **state)
+static void what_an_idle_thread_retired_is_no_leak(void **state)
 {
     (void)state;
     struct fixture *const fixture = fixture_open(NULL);
@@ -227,10 +230,8 @@ static void an_idle_threads_destructor_is_named_as_the_cause(void **state)
     sem_init(&finished, 0, 0);
     errand_start(&idler, retire_a_parent_and_idle, fixture);
     await_post(&finished);
-    capture_begin();
-    expect_failure(wfe_expect_no_leaks(fixture->arena), ERANGE,
-                   "live blocks: 1, but destructors that may free them wait in idle threads' open "
-                   "batches: 1.");
+    assert_int_equal(test_stats(fixture->arena).live_blocks, 1);
+    assert_true(wfe_expect_no_leaks(fixture->arena));
     sem_post(&unblocked);
     pthread_join(idler.thread, NULL);
     assert_true(wfe_expect_no_leaks(fixture->arena));
@@ -247,7 +248,7 @@ int main(void)
         cmocka_unit_test(a_peak_one_byte_too_high_fails_with_the_report),
         cmocka_unit_test(live_and_pinned_blocks_are_leaks),
         cmocka_unit_test(a_chain_that_destructors_retire_is_no_leak),
-        cmocka_unit_test(an_idle_threads_destructor_is_named_as_the_cause),
+        cmocka_unit_test(what_an_idle_thread_retired_is_no_leak),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

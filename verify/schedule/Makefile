@@ -8,7 +8,8 @@ library := $(call objects,$(wildcard $(addsuffix /*.c,\
 runtime := $(call objects,$(wildcard $(here)/runtime/*.c))
 wrapped := pthread_mutex_lock pthread_mutex_unlock pthread_key_create pthread_setspecific \
     sched_yield wfe_tools_release wfe_tools_acquire wfe_cache_alloc wfe_cache_free \
-    wfe_lifeline_start wfe_pool_put wfe_pool_take
+    wfe_lifeline_start wfe_membarrier_register wfe_membarrier wfe_ticks wfe_os_sleep \
+    wfe_pool_put wfe_pool_take
 
 flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -g1 -fno-pie -MMD -MP $(VARIANT)
 $(library) objects/$(here)/runtime/calls.o: flags += -fsanitize=thread \

@@ -66,6 +66,37 @@ void *call_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size
     return shadow_allocated(wfe_arena_aligned_alloc(arena, alignment, size), size);
 }
 
+void *call_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
+                                void (*destroy)(void *block))
+{
+    return shadow_allocated(wfe_alloc_aligned_object(self, alignment, size, destroy), size);
+}
+
+void call_enter(wfe_thread_t *self)
+{
+    wfe_enter(self);
+}
+
+void call_enter_unbounded(wfe_thread_t *self)
+{
+    wfe_enter_unbounded(self);
+}
+
+void *call_read(wfe_thread_t *self, const volatile void *source)
+{
+    return wfe_read(self, source);
+}
+
+void call_leave(wfe_thread_t *self)
+{
+    wfe_leave(self);
+}
+
+void call_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
+{
+    wfe_cover(self, block, slot);
+}
+
 void call_retire_block(wfe_thread_t *self, void *block)
 {
     enter_core(0);

@@ -24,6 +24,13 @@ void *call_alloc_block(wfe_thread_t *self, size_t size);
 void *call_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
 void *call_arena_malloc(wfe_arena_t *arena, size_t size);
 void *call_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size);
+void *call_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
+                                void (*destroy)(void *block));
+void call_enter(wfe_thread_t *self);
+void call_enter_unbounded(wfe_thread_t *self);
+void *call_read(wfe_thread_t *self, const volatile void *source);
+void call_leave(wfe_thread_t *self);
+void call_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 void call_retire_block(wfe_thread_t *self, void *block);
 void call_free_block(wfe_thread_t *self, void *block);
 void *call_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
@@ -40,6 +47,12 @@ unsigned call_thread_span(const wfe_thread_t *self);
 #define wfe_alloc_object call_alloc_object
 #define wfe_arena_malloc call_arena_malloc
 #define wfe_arena_aligned_alloc call_arena_aligned_alloc
+#define wfe_alloc_aligned_object call_alloc_aligned_object
+#define wfe_enter call_enter
+#define wfe_enter_unbounded call_enter_unbounded
+#define wfe_read call_read
+#define wfe_leave call_leave
+#define wfe_cover call_cover
 #define wfe_retire_block call_retire_block
 #define wfe_free_block call_free_block
 #define wfe_protect call_protect

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "platform/lifeline.h"
+#include "reclaim/pace.h"
 #include "runtime/actor.h"
 #include "runtime/fiber.h"
 #include "thread/thread.h"
@@ -44,6 +45,37 @@ int __wrap_sched_yield(void)
     synchronize(NULL, __builtin_return_address(0));
     actor_wait();
     return 0;
+}
+
+void __wrap_wfe_os_sleep(uint64_t nanoseconds)
+{
+    (void)nanoseconds;
+    synchronize(NULL, __builtin_return_address(0));
+    actor_wait();
+}
+
+bool __wrap_wfe_membarrier_register(void)
+{
+    return true;
+}
+
+bool __wrap_wfe_membarrier(void)
+{
+    synchronize(NULL, __builtin_return_address(0));
+    for (struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
+        buffer_flush(&actor->buffer);
+    }
+    return true;
+}
+
+/* Time is the steps that the actors have taken. Some hundreds of them make a flush old. */
+uint64_t __wrap_wfe_ticks(void)
+{
+    uint64_t steps = 0;
+    for (const struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
+        steps += actor->steps;
+    }
+    return steps * (PACE_TICKS / 512);
 }
 
 int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *value))

@@ -10,10 +10,10 @@ const char *const event_names[EVENTS] = {
     [EVENT_LATE_LOAD] = "late helpers' loads",
     [EVENT_LATE_CAS] = "late helpers' CASes",
     [EVENT_BUFFERED_SLOT] = "scans past a buffered slot",
-    [EVENT_BACKLOG_BUSY] = "busy backlogs",
+    [EVENT_BACKLOG_BUSY] = "busy lists",
     [EVENT_BATCH_ADOPTED] = "batches adopted",
     [EVENT_PARKED_ADOPTED] = "parked lists adopted",
-    [EVENT_LISTS_FULL] = "backlogs out of lists",
+    [EVENT_LISTS_FULL] = "records out of lists",
     [EVENT_SPILL] = "spill-count changes",
     [EVENT_PAGE_RACE] = "races for a page",
     [EVENT_LATE_DELIVERY] = "CASes on a withdrawn dequeue",
@@ -55,13 +55,13 @@ static const struct record *own_record(const struct actor *actor)
 
 static void observe_other_record(const struct actor *actor, const struct record *other)
 {
-    const struct backlog *const backlog = &other->backlog;
     if (actor->next.kind == ACCESS_WIDE_CAS) {
         count_if(is_at(actor, other->handle.reservation), EVENT_HANDOVER);
         count_if(is_at(actor, other->request.result) && !has_open_request(other), EVENT_LATE_CAS);
-    } else if (is_at(actor, &backlog->busy) && !backlog->busy) {
-        count_if(backlog->sealed_count > 0, EVENT_BATCH_ADOPTED);
-        count_if(backlog->parked_count > 0, EVENT_PARKED_ADOPTED);
+    }
+    count_if(is_at(actor, &other->ring.taken), EVENT_BATCH_ADOPTED);
+    for (const struct parked *list = other->parked; list < other->parked + PARKED_LISTS; list++) {
+        count_if(is_at(actor, &list->busy) && !list->busy && list->count > 0, EVENT_PARKED_ADOPTED);
     }
 }
 
@@ -70,12 +70,14 @@ static void observe_update(const struct actor *actor)
     const struct domain *const domain = &arena->domain;
     const struct record *const own = own_record(actor);
     count_if(is_at(actor, &domain->started), EVENT_SLOW_PATH);
-    count_if(is_at(actor, &domain->spilled_blocks), EVENT_SPILL);
+    count_if(is_at(actor, &domain->heap.marks), EVENT_SPILL);
     for (unsigned position = 0; position < domain_record_count(domain); position++) {
         const struct record *const record = domain->records[position];
-        if (is_at(actor, &record->backlog.busy)) {
-            count_if(record->backlog.busy, EVENT_BACKLOG_BUSY);
-            count_if(record->backlog.parked_count == PARKED_LISTS, EVENT_LISTS_FULL);
+        for (unsigned i = 0; i < PARKED_LISTS; i++) {
+            if (is_at(actor, &record->parked[i].busy)) {
+                count_if(record->parked[i].busy, EVENT_BACKLOG_BUSY);
+                count_if(record->lists_used == low_bits(PARKED_LISTS), EVENT_LISTS_FULL);
+            }
         }
         if (record != own) {
             observe_other_record(actor, record);
@@ -113,8 +115,8 @@ static void observe_load(const struct actor *actor)
     bool wanted = false;
     for (unsigned position = 0; position < domain_record_count(domain); position++) {
         const struct record *const record = domain->records[position];
-        helping |= record->helped_source == actor->next.address && record == own_record(actor);
-        wanted |= record->request.source == actor->next.address && has_open_request(record);
+        helping |= record->helped.source == actor->next.address && record == own_record(actor);
+        wanted |= record->request.claim.source == actor->next.address && has_open_request(record);
         for (const struct actor *other = actors; is_at(actor, record->numbered) && other->steps > 0;
              other++) {
             count_if(other != actor && buffer_find(&other->buffer, actor->next.address, 1) != NULL,

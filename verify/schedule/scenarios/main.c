@@ -19,7 +19,7 @@ struct scenario {
 
 #define E(event) (UINT32_C(1) << EVENT_##event)
 #define HELPING (E(SLOW_PATH) | E(HANDOVER) | E(LATE_LOAD) | E(LATE_CAS))
-#define ADOPTING (E(PARKED_ADOPTED) | E(BACKLOG_BUSY) | E(SPILL) | E(DESTRUCTOR))
+#define ADOPTING (E(PARKED_ADOPTED) | E(BACKLOG_BUSY) | E(DESTRUCTOR))
 #define PAGING (E(CROSS_FREE) | E(PAGE_RACE) | E(TRIMMED) | E(NO_MEMORY))
 #define HISTORY (E(OVERLAP) | E(EMPTY) | E(HANDOVER) | E(EXIT))
 
@@ -37,7 +37,7 @@ static const struct scenario scenarios[] = {
      E(LATE_LOAD) | E(FREE_DEFERRED) | E(FORGET_WAITED) | E(TRIMMED)},
     {"pages", heap_pages, 1000, PAGING},
     {"runs", heap_runs, 500, PAGING | E(RUN)},
-    {"adoption", backlog_adoption, 400, ADOPTING | E(BATCH_ADOPTED) | E(LISTS_FULL)},
+    {"adoption", backlog_adoption, 400, ADOPTING | E(BATCH_ADOPTED) | E(LISTS_FULL) | E(SPILL)},
     {"exits", backlog_exits, 600, ADOPTING | E(EXIT) | E(TABLE_FULL)},
     {"stack", stack_history, 500, HISTORY},
     {"kp-queue", kp_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},

@@ -103,7 +103,7 @@ static bool is_helped(void *const *source)
     const struct domain *const domain = &arena->domain;
     bool helped = false;
     for (unsigned position = 0; position < domain_record_count(domain); position++) {
-        helped |= domain->records[position]->helped_source == (uintptr_t)source;
+        helped |= domain->records[position]->helped.source == (uintptr_t)source;
     }
     return helped;
 }

@@ -1,6 +1,6 @@
 /* Elapsed time and timed waits, on a clock that setting the date does not move. */
-#ifndef WFE_WATCHDOG_TIMING_H
-#define WFE_WATCHDOG_TIMING_H
+#ifndef WFE_PLATFORM_TIMING_H
+#define WFE_PLATFORM_TIMING_H
 
 #include <pthread.h>
 #include <stdbool.h>

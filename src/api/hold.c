@@ -1,0 +1,109 @@
+/* The calls that hold a block, and those that defer a call. */
+#include <errno.h>
+#include <inttypes.h>
+
+#include "api/check.h"
+#include "heap/counts.h"
+#include "platform/error.h"
+#include "reclaim/cleanup.h"
+#include "reclaim/hold.h"
+#include "thread/destructor.h"
+#include "thread/thread.h"
+
+enum {
+    /* Rounds of cleanup for a table of counters: as many as an allocation of one page gets. */
+    TABLE_ROUNDS = 2 * PAGE_BYTES / BLOCK_ALIGNMENT / ROUND_BLOCKS + 1
+};
+
+static _Atomic uint32_t *make_counter(wfe_arena_t *arena, const void *block)
+{
+    struct record *const self = wfe_thread_find_or_attach(arena);
+    if (self == NULL) {
+        wfe_fail(
+            ENOMEM,
+            "arena \"%s\": the first hold in a page needs memory, but the thread cannot attach",
+            arena->name);
+        return NULL;
+    }
+    _Atomic uint32_t *counter = wfe_count_make(&self->cache, block);
+    bool more = true;
+    for (unsigned round = 0; counter == NULL && more && round < TABLE_ROUNDS; round++) {
+        more = wfe_cleanup_round(self);
+        destructors_run();
+        wfe_cache_flush(&self->cache);
+        counter = wfe_count_make(&self->cache, block);
+    }
+    if (counter == NULL) {
+        counter_add_shared(&arena->failed_allocs, 1);
+        wfe_fail(ENOMEM, "arena \"%s\": no room for the %d bytes that count a page's holds",
+                 arena->name, (int)COUNT_TABLE_BYTES);
+    }
+    return counter;
+}
+
+int wfe_hold(const void *block)
+{
+    if (block == NULL) {
+        return 0;
+    }
+    check_block("wfe_hold", NULL, block, 0);
+    wfe_arena_t *const arena = arena_of(domain_of_block(block));
+    _Atomic uint32_t *counter = block_count(block);
+    if (counter == NULL && (counter = make_counter(arena, block)) == NULL) {
+        return ENOMEM;
+    }
+    if (!wfe_hold_add(block, counter)) {
+        wfe_fail(ENOMEM, "arena \"%s\": the block has %d holds already, which is the most",
+                 arena->name, MAX_HOLDS);
+        return ENOMEM;
+    }
+    return 0;
+}
+
+/* Going on after an unmatched unhold would leave the next holder unprotected. */
+void wfe_unhold(const void *block)
+{
+    if (block == NULL) {
+        return;
+    }
+    check_block("wfe_unhold", NULL, block, 0);
+    tools_release_heap();
+    unsigned generation = 0;
+    const enum unhold_result result = wfe_hold_remove(block, &generation);
+    if (result == UNHOLD_UNMATCHED) {
+        wfe_misuse("wfe_unhold", "unmatched unhold: the block %p has no hold", block);
+    }
+    if (result == UNHOLD_RECLAIM) {
+        wfe_cleanup_unheld(wfe_thread_find(arena_of(domain_of_block(block))), (void *)block,
+                           generation);
+        destructors_run();
+    }
+}
+
+uint64_t wfe_era(const wfe_thread_t *self)
+{
+    return clock_now(record_of(self)->domain);
+}
+
+/* The block that carries the call is younger than the readers of `arg`, so it is backdated. */
+int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born)
+{
+    check_handle("wfe_defer", self);
+    if (fn == NULL) {
+        wfe_fail(EINVAL, "fn is NULL");
+        return EINVAL;
+    }
+    if (born > wfe_era(self)) {
+        wfe_fail(EINVAL, "born is %" PRIu64 ": it must be 0, or from wfe_era() in arena \"%s\"",
+                 born, arena_of(record_of(self)->domain)->name);
+        return EINVAL;
+    }
+    struct deferred *const call = wfe_alloc_object(self, sizeof *call, wfe_run_deferred);
+    if (call == NULL) {
+        return ENOMEM;
+    }
+    *call = (struct deferred){fn, arg};
+    *header_of(call) = (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
+    wfe_retire_block(self, call);
+    return 0;
+}

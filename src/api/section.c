@@ -1,0 +1,66 @@
+/* The calls of sections, where their inline paths end. */
+#include <limits.h>
+
+#include "api/check.h"
+#include "platform/error.h"
+#include "reclaim/section.h"
+#include "reclaim/slots.h"
+
+static void check_in_section(const char *call, const wfe_thread_t *self)
+{
+    check_handle(call, self);
+    if (wfe_tools.checked && record_is_idle(record_of(self))) {
+        wfe_misuse(call, "the thread is outside any section of arena \"%s\": call wfe_enter first",
+                   arena_of(record_of(self)->domain)->name);
+    }
+}
+
+void wfe_impl_enter(wfe_thread_t *self)
+{
+    check_handle("wfe_enter", self);
+    wfe_section_enter(record_of(self));
+}
+
+void wfe_impl_enter_unbounded(wfe_thread_t *self)
+{
+    check_handle("wfe_enter_unbounded", self);
+    wfe_section_enter_unbounded(record_of(self));
+}
+
+void *wfe_impl_read(wfe_thread_t *self, const volatile void *source)
+{
+    if (!wfe_tools.checked) {
+        return wfe_section_read(record_of(self), source);
+    }
+    check_in_section("wfe_read", self);
+    if ((uintptr_t)source % sizeof(void *) != 0) {
+        wfe_misuse("wfe_read", "the source %p is not the address of a pointer",
+                   (const void *)source);
+    }
+    void *const value = wfe_section_read(record_of(self), source);
+    wfe_check_protected_value(source, value);
+    return value;
+}
+
+void wfe_impl_leave(wfe_thread_t *self)
+{
+    check_handle("wfe_leave", self);
+    if (record_depth(record_of(self)) == UINT_MAX) {
+        wfe_misuse("wfe_leave", "unmatched leave: the thread is in no section of arena \"%s\"",
+                   arena_of(record_of(self)->domain)->name);
+    }
+    wfe_section_leave(record_of(self));
+}
+
+void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
+{
+    if (block != NULL) {
+        check_block("wfe_cover", self, block, 0);
+    }
+    if (slot != NULL) {
+        wfe_slots_cover(record_of(self), slot);
+    } else {
+        check_in_section("wfe_cover", self);
+        wfe_section_cover(record_of(self));
+    }
+}

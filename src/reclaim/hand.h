@@ -1,0 +1,56 @@
+/* What a thread carries while it cleans up. */
+#ifndef WFE_RECLAIM_HAND_H
+#define WFE_RECLAIM_HAND_H
+
+#include "reclaim/domain.h"
+
+/* Few, since a thread that stalls holds up what is in its hand. */
+enum {
+    HAND_BLOCKS = 32
+};
+
+/* Retired blocks of one generation that are in no ring, list or page's marks. */
+struct hand {
+    unsigned count, generation;
+    void *blocks[HAND_BLOCKS];
+};
+
+/* Blocks that were found to be protected. `block` is set if that is by its address. If not, they
+ * have this key, and the first of them was allocated in `oldest`. */
+struct obstacle {
+    unsigned generation;
+    uint64_t key, oldest;
+    const void *block;
+};
+
+/* One call's part in cleanup. */
+struct cleaner {
+    struct domain *domain;
+    struct record *self; /* NULL for a guest */
+    bool runs_destructors;
+    bool lease_in_way; /* a destructor may be waiting for an idle thread */
+    /* Unless NULL, this hears of every obstacle. */
+    void (*witness)(const struct obstacle *obstacle, void *context);
+    void *context;
+};
+
+static inline void cleaner_meets(const struct cleaner *cleaner, struct obstacle obstacle)
+{
+    if (cleaner->witness != NULL) {
+        cleaner->witness(&obstacle, cleaner->context);
+    }
+}
+
+/* How much to look at. Work goes on while either is above zero. */
+static inline bool quota_left(struct tally quota)
+{
+    return (quota.blocks | quota.bytes) != 0;
+}
+
+static inline void quota_spend(struct tally *quota, uint64_t blocks, uint64_t bytes)
+{
+    quota->blocks -= blocks < quota->blocks ? blocks : quota->blocks;
+    quota->bytes -= bytes < quota->bytes ? bytes : quota->bytes;
+}
+
+#endif

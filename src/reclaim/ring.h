@@ -1,0 +1,68 @@
+/*
+ * A thread's ring: the blocks that it retired last.
+ *
+ *     taken            sealed           batch_blocks
+ *       │ sealed batch   │ open batch     │
+ *
+ * Only the owner adds, but any thread may take from the front, so an idle thread strands nothing.
+ * A taker copies entries and then moves `taken` past them with a CAS. If that succeeds, nobody else
+ * has them, and the owner has not written over them: it seals before the open batch is longer than
+ * half the ring, and not before the batch that it sealed last is all taken.
+ *
+ * The ring belongs to the record, and goes on from one of its threads to the next.
+ */
+#ifndef WFE_RECLAIM_RING_H
+#define WFE_RECLAIM_RING_H
+
+#include "reclaim/hand.h"
+
+static inline size_t ring_entries(unsigned batch_blocks)
+{
+    return 2 * (size_t)batch_blocks;
+}
+
+/* Acquire: pairs with wfe_impl_ring_add(). */
+static inline uint64_t ring_end(const struct record *record)
+{
+    return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);
+}
+
+/* Whether any entry before `end` is left. The load pairs with the takers' CAS. */
+static inline bool ring_has(const struct record *record, uint64_t end)
+{
+    return atomic_load(&record->ring.taken) < end;
+}
+
+/* For the owner: all that it has put in, and the open batch. */
+static inline struct tally ring_total(const struct record *self)
+{
+    return (struct tally){self->handle.batch_blocks, self->handle.batch_bytes};
+}
+
+static inline struct tally ring_open(const struct record *self)
+{
+    return (struct tally){self->handle.batch_blocks - counter_get(&self->ring.sealed),
+                          self->handle.batch_bytes - self->sealed_bytes};
+}
+
+static inline bool ring_has_sealed(const struct record *self)
+{
+    return ring_has(self, counter_get(&self->ring.sealed));
+}
+
+/* The owner gives its open batch a retire_era, and moves the clock on, so that new readers do not
+ * pin the batch. No sealed block may be left. */
+void wfe_ring_seal(struct record *self);
+
+/* The owner settles one hand of its sealed batch, or all of it. At most one scan. */
+void wfe_ring_drain(struct cleaner *cleaner, bool all);
+
+/* Settles the entries before `end` of any ring. `retire_era` was read after `end`. At most one
+ * scan, and a try for each entry. */
+void wfe_ring_collect(struct cleaner *cleaner, struct record *record, uint64_t end,
+                      uint64_t retire_era);
+
+/* What is in the ring. For a quiet arena. */
+struct tally wfe_ring_contents(const struct record *record);
+
+#endif

@@ -1,0 +1,196 @@
+/*
+ * A section publishes [lower, upper], and a read raises `upper` to the clock: 2GEIBR. The read goes
+ * through the same reservation, request and helping as a protect, so it is wait-free too.
+ *
+ * Leases. wfe_leave() only lowers the depth, and leaves the era published. If the clock is still at
+ * that era, the next wfe_enter() needs no fence, since scans have counted the era all along. They
+ * stop counting it once it is revoked:
+ *
+ *     reader                    revoker
+ *     depth = 1                 sees the clock past the lease's era
+ *     (compiler fence)          membarrier
+ *     loads the clock           sees depth == 0
+ *
+ * The membarrier puts a full fence somewhere in the reader's code. If that is after its store, the
+ * revoker sees it busy. If it is before, the reader sees the later clock, and publishes afresh.
+ *
+ * Signals. A handler's unbounded section may begin between any two instructions here. If it finds
+ * the depth at 0, the interrupted code relies on nothing yet, or on nothing any more. Otherwise it
+ * cannot tell what that code has published, so it publishes in a word of its own, `nested`.
+ */
+#include "reclaim/section.h"
+
+#include "platform/membarrier.h"
+#include "reclaim/protect.h"
+#include "reclaim/slots.h"
+
+enum {
+    /* A running reader moves on within about a microsecond, which is cheaper to wait out than a
+     * system call that interrupts every core. */
+    PATIENT_LOADS = 1024
+};
+
+/* Relaxed: only the thread and its signal handlers use these words, or write to them. */
+static uint64_t own_era(const uint64_t *place)
+{
+    return __atomic_load_n(place, __ATOMIC_RELAXED);
+}
+
+static void divert_leave(struct record *self, bool diverted)
+{
+    __atomic_store_n(&self->handle.leave_diverted, diverted, __ATOMIC_RELAXED);
+    atomic_signal_fence(memory_order_seq_cst);
+}
+
+static void decide_on_lease(struct record *self, uint64_t era)
+{
+    self->entries = era == self->entered_era ? self->entries + 1 : 1;
+    self->entered_era = era;
+    /* Relaxed: a lease that is granted too late is safe, and only stays for longer. */
+    if (self->entries < LEASE_ENTRIES ||
+        !atomic_load_explicit(&self->domain->grants_leases, memory_order_relaxed)) {
+        divert_leave(self, true);
+    }
+}
+
+/* Here and below, the sequentially consistent store is also the fence. It pairs with the one in
+ * clock_retire_era(), as wfe_impl_publish() does. A stale `era` only pins more. */
+void wfe_section_enter(struct record *self)
+{
+    const uint64_t era = clock_now(self->domain);
+    wfe_impl_set_era(&self->handle.unbounded, NO_ERA);
+    wfe_impl_set_era(&self->handle.upper, era);
+    word_store(&self->handle.lower, era);
+    decide_on_lease(self, era);
+}
+
+void wfe_section_enter_unbounded(struct record *self)
+{
+    const uint64_t era = clock_now(self->domain);
+    if (record_depth(self) == 1) {
+        wfe_impl_set_era(&self->handle.lower, NO_ERA);
+        word_store(&self->handle.unbounded, era);
+        decide_on_lease(self, era);
+    } else {
+        if (atomic_load(&self->nested) == NO_ERA) {
+            atomic_store(&self->nested, era);
+        }
+        divert_leave(self, true);
+    }
+    full_fence(); /* the caller's loads may be weaker than wfe_read()'s */
+    protect_notify(self);
+}
+
+static void withdraw(struct record *self)
+{
+    tools_release(&self->handle.lower);
+    divert_leave(self, wfe_tools.checked);
+    wfe_impl_set_era(&self->handle.lower, NO_ERA);
+    wfe_impl_set_era(&self->handle.unbounded, NO_ERA);
+    /* Release: as in wfe_impl_set_era(). */
+    atomic_store_explicit(&self->nested, NO_ERA, memory_order_release);
+}
+
+void wfe_section_leave(struct record *self)
+{
+    if (record_depth(self) == 0) {
+        withdraw(self);
+    }
+}
+
+void wfe_section_drop_lease(struct record *self)
+{
+    if (record_depth(self) != 0) {
+        divert_leave(self, true);
+    } else if ((own_era(&self->handle.lower) | own_era(&self->handle.unbounded)) != NO_ERA) {
+        withdraw(self);
+    }
+}
+
+void wfe_section_reset(struct record *self)
+{
+    wfe_impl_set_depth(&self->handle, 0);
+    withdraw(self);
+    self->entries = 0;
+}
+
+static bool is_unbounded(const struct record *self)
+{
+    return own_era(&self->handle.unbounded) != NO_ERA || atomic_load(&self->nested) != NO_ERA;
+}
+
+/* With no `lower`, scans ignore `upper`, and raising it only brings reads back inline. */
+static void *read_unbounded(struct record *self, const volatile void *source)
+{
+    if (own_era(&self->handle.lower) == NO_ERA) {
+        wfe_impl_set_era(&self->handle.upper, clock_now(self->domain));
+    }
+    return wfe_impl_load_source(source);
+}
+
+/* An interval of several eras is no lease: the next section will not begin in its first. */
+static void *read_bounded(struct record *self, const volatile void *source)
+{
+    void *const value = wfe_get_protected(self, source, NULL, own_era(&self->handle.lower));
+    wfe_impl_set_era(&self->handle.upper, word_load(&self->handle.reservation[RESERVATION_ERA]));
+    divert_leave(self, true);
+    wfe_slots_trim_reservation(self);
+    return value;
+}
+
+void *wfe_section_read(struct record *self, const volatile void *source)
+{
+    void *const value = (is_unbounded(self) ? read_unbounded : read_bounded)(self, source);
+    tools_acquire(source);
+    protect_notify(self);
+    return value;
+}
+
+/* The block is not retired yet, so the present era lies in its life and needs no second look. */
+void wfe_section_cover(struct record *self)
+{
+    word_store(&self->handle.upper, clock_now(self->domain));
+    divert_leave(self, true);
+}
+
+static bool has_old_lease(const struct record *other, uint64_t clock)
+{
+    const uint64_t lower = word_load(&other->handle.lower);
+    const uint64_t era = lower != NO_ERA ? lower : word_load(&other->handle.unbounded);
+    return era > atomic_load(&other->revoked) && era < clock && record_is_idle(other);
+}
+
+/* The walk uses up `patience` once, however many leases there are. */
+static bool old_lease_stays(const struct domain *domain, uint64_t clock)
+{
+    unsigned patience = PATIENT_LOADS;
+    struct walk walk = walk_start(domain);
+    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        for (; has_old_lease(other, clock); patience--) {
+            if (patience == 0) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Revokers may overlap. If one overwrites a later era with its own, a lease only counts again. */
+void wfe_section_revoke(struct domain *domain)
+{
+    const uint64_t clock = clock_now(domain);
+    if (!domain->leases || !old_lease_stays(domain, clock)) {
+        return;
+    }
+    if (!wfe_membarrier()) {
+        atomic_store(&domain->grants_leases, false);
+        return;
+    }
+    counter_add_shared(&domain->revocations, 1);
+    struct walk walk = walk_start(domain);
+    for (struct record *other; (other = walk_next(&walk)) != NULL;) {
+        if (has_old_lease(other, clock)) {
+            atomic_store(&other->revoked, clock - 1); /* pairs with note_section() */
+        }
+    }
+}

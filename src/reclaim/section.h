@@ -1,0 +1,30 @@
+/* Sections, beyond their inline paths, and the leases that they leave behind. */
+#ifndef WFE_RECLAIM_SECTION_H
+#define WFE_RECLAIM_SECTION_H
+
+#include "reclaim/domain.h"
+
+enum {
+    /* A thread that begins fewer sections in one era leaves no lease: it would gain little, and
+     * might cost another thread a system call. */
+    LEASE_ENTRIES = 4
+};
+
+/* For these four, the inline path has changed the depth already. */
+void wfe_section_enter(struct record *self);
+void wfe_section_enter_unbounded(struct record *self);
+void wfe_section_leave(struct record *self);
+void *wfe_section_read(struct record *self, const volatile void *source);
+/* Makes the open section reach the present era. */
+void wfe_section_cover(struct record *self);
+
+/* The caller has moved the clock, so its own lease is of no more use. */
+void wfe_section_drop_lease(struct record *self);
+/* Ends all of the record's sections, and leaves them as a newly attached thread finds them. */
+void wfe_section_reset(struct record *self);
+
+/* Ends the leases of idle threads on eras that the clock has left. It may make a system call, and
+ * keeps errno. */
+void wfe_section_revoke(struct domain *domain);
+
+#endif

@@ -1,0 +1,203 @@
+#include "reclaim/settle.h"
+
+#include "heap/marks.h"
+#include "reclaim/help.h"
+#include "reclaim/hold.h"
+#include "reclaim/ledger.h"
+#include "reclaim/parked.h"
+#include "reclaim/release.h"
+#include "reclaim/scan.h"
+
+static void spill(void *block, unsigned generation, uint64_t key)
+{
+    block_side(block)->word = key * GENERATIONS + generation;
+    wfe_marks_add(block);
+}
+
+static void park(const struct cleaner *cleaner, void *const *blocks, unsigned count,
+                 unsigned generation, uint64_t key)
+{
+    struct record *const home = home_record(cleaner->domain, cleaner->self);
+    if (count > 0 && !wfe_parked_add(home, blocks, count, generation, key)) {
+        for (unsigned i = 0; i < count; i++) {
+            spill(blocks[i], generation, key);
+        }
+    }
+}
+
+/* Which blocks of a hand are protected by address. */
+struct claims {
+    void *const *blocks;
+    unsigned count;
+    uint64_t found; /* a bit for each */
+};
+
+/* What a deferred call stands for has no known size, so only its own address counts. */
+bool wfe_block_answers_to(const void *block, uintptr_t address)
+{
+    const uintptr_t marks = sizeof(void *) - 1;
+    return address - (uintptr_t)block < page_of(block)->head.usable_bytes ||
+           (block_destructor(block) == wfe_run_deferred &&
+            (address | marks) == ((uintptr_t)((const struct deferred *)block)->arg | marks));
+}
+
+static void note_address(uintptr_t address, uint64_t since, void *context)
+{
+    struct claims *const claims = context;
+    (void)since;
+    for (unsigned i = 0; i < claims->count; i++) {
+        claims->found |= wfe_block_answers_to(claims->blocks[i], address) ? bit(i) : 0;
+    }
+}
+
+/* This ends the scan: slots, then helpers' claims, along the arrows in domain.h. */
+static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
+                             bool by_value)
+{
+    struct claims claims = {blocks, count, 0};
+    if (by_value) {
+        struct walk walk = walk_start(domain);
+        for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+            wfe_scan_values(other, note_address, &claims);
+        }
+        tools_release_heap(); /* as at the end of wfe_scan() */
+    }
+    wfe_helper_addresses(domain, note_address, &claims);
+    return claims.found;
+}
+
+/* Blocks that share a generation and a verdict. */
+struct run {
+    void **blocks;
+    unsigned count, generation;
+    uint64_t claimed; /* a bit for each */
+    const struct verdict *verdict;
+};
+
+static void park_pinned(struct cleaner *cleaner, const struct run *run, unsigned count)
+{
+    if (cleaner->witness != NULL || run->verdict->leased) {
+        struct obstacle obstacle = {run->generation, run->verdict->key, UINT64_MAX, NULL};
+        for (unsigned i = 0; i < count; i++) {
+            const uint64_t header = block_header(run->blocks[i]);
+            const uint64_t era = header_alloc_era(header);
+            obstacle.oldest = era < obstacle.oldest ? era : obstacle.oldest;
+            cleaner->lease_in_way |= run->verdict->leased && header_has_destructor(header);
+        }
+        cleaner_meets(cleaner, obstacle);
+    }
+    park(cleaner, run->blocks, count, run->generation, run->verdict->key);
+}
+
+static inline void reclaim_plain(struct record *self, void *block, const struct page *page)
+{
+    struct wfe_impl_bin *const bin =
+        self != NULL ? &self->handle.bins[page->head.size_class] : NULL;
+    /* Bins have no room in debugging modes. */
+    if (bin != NULL && bin->room != 0) {
+        wfe_impl_bin_push(bin, block, page->head.usable_bytes);
+    } else {
+        wfe_release(self, block);
+    }
+}
+
+static void settle_run(struct cleaner *cleaner, const struct run *run)
+{
+    void *deferred[HAND_BLOCKS];
+    unsigned deferred_count = 0;
+    unsigned pinned_count = 0;
+    struct tally freed = {0, 0};
+    const uint64_t pin = run->verdict->pin;
+    for (unsigned i = 0; i < run->count; i++) {
+        void *const block = run->blocks[i];
+        const uint64_t header = block_header(block);
+        if (is_pinned(header_alloc_era(header), pin)) {
+            run->blocks[pinned_count++] = block;
+        } else if ((run->claimed & bit(i)) != 0) {
+            cleaner_meets(cleaner,
+                          (struct obstacle){.generation = run->generation, .block = block});
+            spill(block, run->generation, NO_ERA);
+        } else if ((header & BLOCK_DIVERTED) != 0 && wfe_hold_keeps(block, run->generation)) {
+            continue;
+        } else if (!header_has_destructor(header)) {
+            freed.blocks++;
+            freed.bytes += block_bytes(block);
+            reclaim_plain(cleaner->self, block, page_of(block));
+        } else if (cleaner->runs_destructors) {
+            doom_retired(block, run->generation);
+        } else {
+            deferred[deferred_count++] = block;
+        }
+    }
+    if (freed.blocks > 0) {
+        ledger_close(cleaner->domain, cleaner->self, run->generation, freed);
+    }
+    if (pinned_count > 0) {
+        park_pinned(cleaner, run, pinned_count);
+    }
+    park(cleaner, deferred, deferred_count, run->generation, NO_ERA);
+}
+
+void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
+{
+    for (unsigned i = 0; i < hand->count; i++) {
+        __builtin_prefetch(header_of(hand->blocks[i]), 1);
+    }
+    const uint64_t claimed =
+        find_claimed(cleaner->domain, hand->blocks, hand->count, verdict->by_value);
+    settle_run(cleaner,
+               &(struct run){hand->blocks, hand->count, hand->generation, claimed, verdict});
+}
+
+/* Spilled blocks, each with a key and a generation of its own. */
+struct sweep {
+    unsigned count;
+    void *blocks[HAND_BLOCKS];
+    uint64_t keys[HAND_BLOCKS];
+    unsigned generations[HAND_BLOCKS];
+};
+
+static void settle_sweep(struct cleaner *cleaner, struct sweep *sweep)
+{
+    struct verdict verdicts[HAND_BLOCKS];
+    wfe_scan(cleaner->domain, sweep->keys, verdicts, sweep->count);
+    const uint64_t claimed =
+        find_claimed(cleaner->domain, sweep->blocks, sweep->count, verdicts[0].by_value);
+    for (unsigned first = 0, end = 1; first < sweep->count; end++) {
+        if (end == sweep->count || sweep->keys[end] != sweep->keys[first] ||
+            sweep->generations[end] != sweep->generations[first]) {
+            settle_run(cleaner,
+                       &(struct run){&sweep->blocks[first], end - first, sweep->generations[first],
+                                     claimed >> first, &verdicts[first]});
+            first = end;
+        }
+    }
+    sweep->count = 0;
+}
+
+/* Each page spends some of the quota, even if a race has left it with no marks. */
+bool wfe_settle_spilled(struct cleaner *cleaner, uint64_t *cursor, struct tally *quota)
+{
+    struct sweep sweep;
+    struct marks marks;
+    sweep.count = 0;
+    while (quota_left(*quota) && wfe_marks_take(&cleaner->domain->heap, cursor, &marks)) {
+        struct tally taken = {0, 0};
+        for (void *block; (block = wfe_marks_next(&marks)) != NULL; taken.blocks++) {
+            const union side *const side = block_side(block);
+            taken.bytes += block_bytes(block);
+            sweep.keys[sweep.count] = side->word / GENERATIONS;
+            sweep.generations[sweep.count] = spilled_generation(side);
+            sweep.blocks[sweep.count++] = block;
+            if (sweep.count == HAND_BLOCKS) {
+                settle_sweep(cleaner, &sweep);
+            }
+        }
+        taken = taken.blocks > 0 ? taken : (struct tally){1, BLOCK_ALIGNMENT};
+        quota_spend(quota, taken.blocks, taken.bytes);
+    }
+    if (sweep.count > 0) {
+        settle_sweep(cleaner, &sweep);
+    }
+    return !quota_left(*quota);
+}
