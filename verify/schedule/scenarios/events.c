@@ -4,34 +4,6 @@
 #include "containers/queue_head.h"
 #include "runtime/world.h"
 
-const char *const event_names[EVENTS] = {
-    [EVENT_SLOW_PATH] = "slow paths",
-    [EVENT_HANDOVER] = "handovers",
-    [EVENT_LATE_LOAD] = "late helpers' loads",
-    [EVENT_LATE_CAS] = "late helpers' CASes",
-    [EVENT_BUFFERED_SLOT] = "scans past a buffered slot",
-    [EVENT_BACKLOG_BUSY] = "busy lists",
-    [EVENT_BATCH_ADOPTED] = "batches adopted",
-    [EVENT_PARKED_ADOPTED] = "parked lists adopted",
-    [EVENT_LISTS_FULL] = "records out of lists",
-    [EVENT_SPILL] = "spill-count changes",
-    [EVENT_PAGE_RACE] = "races for a page",
-    [EVENT_LATE_DELIVERY] = "CASes on a withdrawn dequeue",
-    [EVENT_FREE_DEFERRED] = "frees under a helper",
-    [EVENT_FORGET_WAITED] = "waits in wfe_forget_root",
-    [EVENT_TRIMMED] = "trims",
-    [EVENT_CROSS_FREE] = "cross-thread frees",
-    [EVENT_RUN] = "runs of pages",
-    [EVENT_NO_MEMORY] = "refusals at the limit",
-    [EVENT_EXIT] = "exits",
-    [EVENT_TABLE_FULL] = "retires with no record",
-    [EVENT_DESTRUCTOR] = "destructors",
-    [EVENT_OVERLAP] = "overlapping operations",
-    [EVENT_EMPTY] = "answers of \"none\"",
-    [EVENT_PINNED] = "ends with the block pinned",
-    [EVENT_RECLAIMED] = "ends with it reclaimed",
-};
-
 uint64_t event_counts[EVENTS];
 const struct queue_list *observed_queue;
 

@@ -4,41 +4,20 @@
 #include <stdlib.h>
 
 #include "scenarios/scenarios.h"
+#include "scenarios/table.h"
 
 enum {
-    DIRECTED = 0,
     FULL_FACTOR = 25
 };
 
-struct scenario {
-    const char *name;
-    void (*run)(void);
-    unsigned quick_seeds; /* or DIRECTED */
-    uint32_t events;      /* a bit for each that it must reach */
-};
-
-#define E(event) (UINT32_C(1) << EVENT_##event)
-#define HELPING (E(SLOW_PATH) | E(HANDOVER) | E(LATE_LOAD) | E(LATE_CAS))
-#define ADOPTING (E(PARKED_ADOPTED) | E(BACKLOG_BUSY) | E(DESTRUCTOR))
 #define PAGING (E(CROSS_FREE) | E(PAGE_RACE) | E(TRIMMED) | E(NO_MEMORY))
 #define HISTORY (E(OVERLAP) | E(EMPTY) | E(HANDOVER) | E(EXIT))
 
-static const struct scenario scenarios[] = {
-    {"race-slot", race_slot, DIRECTED, E(PINNED) | E(RECLAIMED) | E(BUFFERED_SLOT)},
-    {"race-handover", race_handover, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_CAS)},
-    {"race-parent", race_parent, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
-    {"race-relay", race_relay, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_LOAD)},
-    {"race-tag", race_tag, DIRECTED, HELPING},
+static const struct scenario other_scenarios[] = {
     {"race-kp-empty", race_kp_withdrawal, DIRECTED, E(LATE_DELIVERY)},
     {"race-turn-empty", race_turn_withdrawal, DIRECTED, E(LATE_DELIVERY)},
-    {"protect-forced", protect_forced, 2000, HELPING | E(BUFFERED_SLOT)},
-    {"protect-natural", protect_natural, 1500, E(SLOW_PATH) | E(HANDOVER)},
-    {"late-helpers", late_helpers, 2000,
-     E(LATE_LOAD) | E(FREE_DEFERRED) | E(FORGET_WAITED) | E(TRIMMED)},
     {"pages", heap_pages, 1000, PAGING},
     {"runs", heap_runs, 500, PAGING | E(RUN)},
-    {"adoption", backlog_adoption, 400, ADOPTING | E(BATCH_ADOPTED) | E(LISTS_FULL) | E(SPILL)},
-    {"exits", backlog_exits, 600, ADOPTING | E(EXIT) | E(TABLE_FULL)},
     {"stack", stack_history, 500, HISTORY},
     {"kp-queue", kp_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
     {"turn-queue", turn_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
@@ -47,7 +26,21 @@ static const struct scenario scenarios[] = {
     {"list", list_history, 800, HISTORY},
     {"hash-map", hash_map_history, 500, HISTORY},
     {"tree", tree_history, 1200, HISTORY},
+    {0},
 };
+
+/* Goes through both tables; NULL after the last. */
+static const struct scenario *next_scenario(const struct scenario *scenario)
+{
+    if (scenario[1].name != NULL) {
+        return scenario + 1;
+    }
+    const struct scenario *last = reclaim_scenarios;
+    while (last[1].name != NULL) {
+        last++;
+    }
+    return scenario == last ? other_scenarios : NULL;
+}
 
 /* Of who made each access, and to what. */
 static uint64_t fingerprint;
@@ -108,9 +101,9 @@ int main(int argc, char **argv)
     const bool quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     const char *const name = argc > 1 + quick ? argv[1 + quick] : NULL;
     const char *const seed = argc > 2 + quick ? argv[2 + quick] : NULL;
-    const size_t count = sizeof scenarios / sizeof *scenarios;
     bool found = false;
-    for (const struct scenario *scenario = scenarios; scenario < scenarios + count; scenario++) {
+    for (const struct scenario *scenario = reclaim_scenarios; scenario != NULL;
+         scenario = next_scenario(scenario)) {
         if (name != NULL && strcmp(name, scenario->name) != 0) {
             continue;
         }
@@ -123,9 +116,11 @@ int main(int argc, char **argv)
             printf("%s, seed %s: passed\n", name, seed);
         }
     }
-    for (size_t i = 0; !found && i < count; i++) {
-        fprintf(stderr, "%s%s%s", i == 0 ? "no such scenario; there are: " : "", scenarios[i].name,
-                i + 1 < count ? " " : "\n");
+    for (const struct scenario *scenario = reclaim_scenarios; !found && scenario != NULL;
+         scenario = next_scenario(scenario)) {
+        fprintf(stderr, "%s%s%s",
+                scenario == reclaim_scenarios ? "no such scenario; there are: " : "",
+                scenario->name, next_scenario(scenario) != NULL ? " " : "\n");
     }
     return found ? EXIT_SUCCESS : 2;
 }
