@@ -179,8 +179,24 @@ void *wfe_alloc_if_easy(struct record *self, size_t size, destructor_fn *destroy
     return block;
 }
 
-/* What the inline path does, for every size class. Bins are empty in the debugging modes, so no
- * hook is missed. Relaxed, as there. */
+/* These two do what the inline path does, and are relaxed as it is. Bins are empty in the debugging
+ * modes, so no hook is missed. */
+static inline bool may_pop(const wfe_thread_t *self, const struct wfe_impl_bin *bin)
+{
+    return WFE_IMPL_LIKELY(bin->head != NULL) &&
+           WFE_IMPL_LIKELY(__atomic_load_n(&self->clock->gate, __ATOMIC_RELAXED) == 0);
+}
+
+static inline void *pop(const wfe_thread_t *self, struct wfe_impl_bin *bin, size_t usable,
+                        destructor_fn *destroy)
+{
+    const uint64_t era = __atomic_load_n(&self->clock->era, __ATOMIC_RELAXED);
+    void *const block = wfe_impl_bin_pop(bin, usable);
+    block_stamp(block, usable, era, destroy);
+    return block;
+}
+
+/* For every size class; NULL if the bin cannot serve. */
 static inline void *take_from_bin(wfe_thread_t *self, size_t size, destructor_fn *destroy)
 {
     const size_t extra = destroy != NULL ? sizeof destroy : 0;
@@ -188,14 +204,8 @@ static inline void *take_from_bin(wfe_thread_t *self, size_t size, destructor_fn
         return NULL;
     }
     const unsigned size_class = class_of_size(size + extra);
-    struct wfe_impl_bin *const bin = &self->bins[size_class];
-    if (bin->head == NULL || __atomic_load_n(&self->clock->gate, __ATOMIC_RELAXED) != 0) {
-        return NULL;
-    }
-    const size_t usable = class_usable_bytes(size_class);
-    void *const block = wfe_impl_bin_pop(bin, usable);
-    block_stamp(block, usable, __atomic_load_n(&self->clock->era, __ATOMIC_RELAXED), destroy);
-    return block;
+    struct wfe_impl_bin *const bin = bin_at(self, size_class);
+    return may_pop(self, bin) ? pop(self, bin, class_usable_bytes(size_class), destroy) : NULL;
 }
 
 __attribute__((noinline)) static void *check_and_allocate(wfe_thread_t *self, size_t size,
@@ -237,7 +247,18 @@ __attribute__((noinline)) static void *attach_and_allocate(wfe_arena_t *arena, s
 void *wfe_malloc(size_t size)
 {
     struct record *const self = wfe_thread_state.in_default_arena;
-    return self != NULL ? wfe_alloc_block(&self->handle, size) : attach_and_allocate(NULL, size);
+    if (!WFE_IMPL_LIKELY(self != NULL)) {
+        return attach_and_allocate(NULL, size);
+    }
+    if (WFE_IMPL_LIKELY(size <= WFE_IMPL_STEPPED_MAX)) {
+        const size_t size_class = (size + WFE_IMPL_HEADER_BYTES - 1) / WFE_IMPL_CLASS_STEP;
+        struct wfe_impl_bin *const bin = bin_at(&self->handle, size_class);
+        if (WFE_IMPL_LIKELY(may_pop(&self->handle, bin))) {
+            const size_t stride = (size_class + 1) * WFE_IMPL_CLASS_STEP;
+            return pop(&self->handle, bin, stride - WFE_IMPL_HEADER_BYTES, NULL);
+        }
+    }
+    return wfe_impl_alloc(&self->handle, size);
 }
 
 void *wfe_arena_malloc(wfe_arena_t *arena, size_t size)

@@ -92,6 +92,7 @@ static inline void block_stamp(void *block, size_t usable, uint64_t era, destruc
     *header = era << WFE_IMPL_ERA_SHIFT | (destroy != NULL ? BLOCK_DIVERTED : 0);
     if (destroy != NULL) {
         ((destructor_fn **)header)[-1] = destroy;
+        shortcut_remove(block);
     }
 }
 

@@ -5,11 +5,15 @@
 #include "heap/page.h"
 
 enum {
-    /* The most that a bin holds, whatever its class. Without a limit, what an idle thread keeps
-     * from others matters less than speed. */
+    /* The most that a bin holds in an arena with a limit, whatever its class. */
     BIN_BYTES = 16384,
-    UNLIMITED_BIN_BYTES = 8 * BIN_BYTES,
     BIN_MAX_BLOCKS = 128,
+    /* Without a limit, what an idle thread keeps from others matters less than speed. Its bins may
+     * then grow, by this much in all. */
+    BIN_GROWTH_BYTES = 2 << 20,
+    /* Without a limit, the stepped classes also have a buffer of up to so many blocks. */
+    BUFFER_BLOCKS = 64,
+    BUFFERED_CLASSES = (WFE_IMPL_STEPPED_MAX + WFE_IMPL_HEADER_BYTES) / WFE_IMPL_CLASS_STEP,
     /* A bin shrinks to this while it only overflows, with blocks that lie far apart. */
     BIN_SHRUNK_BLOCKS = 4,
     /* The most blocks that a refill takes, all from one page: half of a full bin. */
@@ -22,18 +26,32 @@ enum {
     LISTED_PAGE_TRIES = 2
 };
 
+/* Where wfe_free() collects blocks before they go to their bin together. When sizes vary, the CPU
+ * cannot predict whether an allocation reads the bin that a free has just written, and each wrong
+ * guess costs it the cache misses that it had under way. */
+struct buffer {
+    struct wfe_impl_bin bin; /* no room while it is empty */
+    void *last;
+    _Atomic uint32_t capacity;
+};
+
 struct cache {
     struct heap *heap;
     struct wfe_impl_bin *bins; /* in the thread's handle, for the inline paths */
     unsigned bin_blocks;       /* the most in one bin; 0 turns the bins off */
+    bool is_roomy;             /* it has bins, and its arena has no limit */
     uint64_t cursor;           /* among the listed pages, so that each gets its turn */
     /* Taken from pages less given back to them. These wrap: blocks move between threads. */
     _Atomic uint64_t out_blocks, out_bytes;
     /* Taken from pages since the user of the cache last zeroed these. */
     uint64_t recent_blocks, recent_bytes;
-    _Atomic uint8_t capacities[CLASS_COUNT]; /* of each bin, for now: its blocks plus its room */
-    uint8_t full_capacities[CLASS_COUNT];
+    size_t growth_left; /* bytes */
+    struct bin_size {
+        _Atomic uint32_t capacity; /* for now: the bin's blocks plus its room */
+        uint32_t given_back;       /* by overflows, and not taken again since */
+    } sizes[CLASS_COUNT];
     struct page *pages[CLASS_END];
+    struct buffer buffers[BUFFERED_CLASSES];
 };
 
 struct tally {
@@ -48,11 +66,34 @@ void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment);
 void *wfe_cache_take_table(struct cache *cache);
 /* `cache` is NULL for a thread that has none. At most OVERFLOW_GROUPS frees into pages. */
 void wfe_cache_free(struct cache *cache, void *block);
+/* The same, for a block whose shortcut led to a buffer or a bin with no room. */
+void wfe_cache_free_buffered(struct cache *cache, void *block);
 /* Empties the bins and disowns the pages. */
 void wfe_cache_flush(struct cache *cache);
 /* Forgets bins and pages whose thread vanished, perhaps in the middle of changing them. */
 void wfe_cache_abandon(struct cache *cache);
 /* This cache's share of the blocks that are allocated or retired. From any thread. */
 struct tally wfe_cache_in_use(const struct cache *cache);
+
+/* Does what wfe_free_block() would, if the block has a shortcut. `self` and `cache` are the
+ * caller's, in the arena with this id. `block` may be NULL, or in any arena. */
+static inline bool cache_free_by_shortcut(uint64_t arena_id, wfe_thread_t *self,
+                                          struct cache *cache, void *block)
+{
+    const uint64_t entry = shortcut_load(block);
+    /* The gate's load pairs as in wfe_free_block(). */
+    if (!shortcut_names(entry, arena_id, block) ||
+        !WFE_IMPL_LIKELY(__atomic_load_n(&self->clock->gate, __ATOMIC_SEQ_CST) == 0)) {
+        return false;
+    }
+    struct wfe_impl_bin *const bin =
+        (struct wfe_impl_bin *)((uintptr_t)self->bins + shortcut_bin_offset(entry));
+    if (WFE_IMPL_LIKELY(bin->room != 0)) {
+        wfe_impl_bin_push(bin, block, shortcut_stride(entry) - WFE_IMPL_HEADER_BYTES);
+    } else {
+        wfe_cache_free_buffered(cache, block);
+    }
+    return true;
+}
 
 #endif

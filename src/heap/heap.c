@@ -140,6 +140,7 @@ void wfe_heap_init(struct heap *heap, char *memory, size_t size)
     if (!heap->reserved) {
         return;
     }
+    wfe_shortcuts_touch();
     const size_t chunks = size / PAGE_BYTES / CHUNK_PAGES + 1;
     const size_t tree_bytes =
         chunks * round_up(sizeof(struct chunk), CACHE_LINE) +

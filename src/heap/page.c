@@ -69,6 +69,7 @@ void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
     const struct place run = {page->chunk, first};
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
+    shortcut_remove(page);
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
     wfe_heap_put_pages(run, count);
 }

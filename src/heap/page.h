@@ -11,6 +11,7 @@
 #define WFE_HEAP_PAGE_H
 
 #include "heap/heap.h"
+#include "heap/shortcut.h"
 
 enum {
     /* Enough bits for the smallest class, which takes a stride and a side word per block. */

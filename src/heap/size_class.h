@@ -29,6 +29,16 @@ static inline size_t round_up(size_t value, size_t multiple)
     return (value + multiple - 1) / multiple * multiple;
 }
 
+/* The empty asm makes the compiler reach the bin through one register. Otherwise it computes the
+ * address anew for each field, and the CPU takes longer to forward one call's stores to the next.
+ */
+static inline struct wfe_impl_bin *bin_at(wfe_thread_t *self, size_t size_class)
+{
+    struct wfe_impl_bin *bin = &self->bins[size_class];
+    __asm__("" : "+r"(bin));
+    return bin;
+}
+
 /* The smallest class for a size of at most CLASS_MAX_SIZE. */
 static inline unsigned class_of_size(size_t size)
 {
