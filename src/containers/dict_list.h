@@ -1,0 +1,138 @@
+/* Searching the dictionary's list; dict_list.c says why it is right. All of it needs a section. */
+#ifndef WFE_CONTAINERS_DICT_LIST_H
+#define WFE_CONTAINERS_DICT_LIST_H
+
+#include "dict_table.h"
+
+/* A position in the list's order: that of a key, or the one just after a bucket. */
+struct dict_target {
+    const unsigned char *key;
+    uint32_t hash;
+    int32_t key_size; /* -1, which is before every key, if `hash` is a bucket's index */
+};
+
+/* Where a search ended. */
+struct dict_spot {
+    dict_link_t *link;        /* of the last live member before the target */
+    uintptr_t seen;           /* what that link held */
+    struct dict_entry *entry; /* the linked entry that has the key, or NULL */
+};
+
+enum dict_manner {
+    DICT_LOOK, /* writes nothing; only the spot's `entry` may be used */
+    DICT_TIDY  /* unlinks dead members, so that `seen` leads to `entry`, or else past the target */
+};
+
+/* As dict_seek(), for every case. It never ends at an entry that was dead when it began. */
+struct dict_spot wfe_dict_seek(const wfe_dict_t *dict, wfe_thread_t *self,
+                               struct dict_target target, enum dict_manner manner);
+
+/* Negative if `entry` is before the target, positive if it is after, 0 if it has the key. */
+int wfe_dict_order(const struct dict_entry *entry, struct dict_target target);
+
+static inline struct dict_target dict_bucket_target(uint32_t index)
+{
+    return (struct dict_target){.hash = index, .key_size = -1};
+}
+
+static inline struct dict_target dict_entry_target(const struct dict_entry *entry)
+{
+    return (struct dict_target){entry->key, entry->hash, (int32_t)entry->key_size};
+}
+
+CONTAINER_INLINE uintptr_t dict_read(wfe_thread_t *self, const _Atomic uintptr_t *source)
+{
+    return (uintptr_t)wfe_read(self, source);
+}
+
+/* The link of bucket `index`, linked or not; NULL if it has no segment now. */
+static inline dict_link_t *dict_bucket(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t index)
+{
+    const uintptr_t place = dict_read(self, dict_place(dict, index));
+    return (place & PLACE_FILLED) != 0 ? dict_bucket_in(dict, place, index) : NULL;
+}
+
+/* Asks the processor for the entry after `bucket`, if there is one. Relaxed: it is only a hint. */
+static inline void dict_prefetch_entry(const dict_link_t *bucket)
+{
+    if (bucket != NULL) {
+        const uintptr_t link = atomic_load_explicit(bucket, memory_order_relaxed);
+        __builtin_prefetch(dict_entry_of((link & LINK_FENCE) == 0 ? link : (uintptr_t)bucket));
+    }
+}
+
+/* The lowest bit in which two hashes differ decides their order. */
+static inline bool dict_hash_is_after(uint32_t hash, uint32_t other)
+{
+    const uint32_t difference = hash ^ other;
+    return (hash & difference & -difference) != 0;
+}
+
+static inline uint64_t dict_difference_at(const struct dict_entry *entry, struct dict_target target,
+                                          size_t at)
+{
+    return dict_word_at(entry->key + at) ^ dict_word_at(target.key + at);
+}
+
+CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_target target)
+{
+    const size_t size = (size_t)target.key_size;
+    const size_t word = sizeof(uint64_t);
+    if (__builtin_expect((int32_t)entry->key_size != target.key_size, 0)) {
+        return false;
+    }
+    if (__builtin_expect(size < word, 0)) {
+        return dict_short_word(entry->key, size) == dict_short_word(target.key, size);
+    }
+    /* The first, the last and the middle word cover up to three words without a loop. */
+    const size_t last = size - word;
+    uint64_t difference = dict_difference_at(entry, target, 0) |
+                          dict_difference_at(entry, target, last / 2) |
+                          dict_difference_at(entry, target, last);
+    for (size_t at = word; last > 2 * word && at < last; at += word) {
+        difference |= dict_difference_at(entry, target, at);
+    }
+    return difference == 0;
+}
+
+/* Finds the target. This is the common case, in which nothing is dead and no resize is near. It
+ * passes no fence, so the entries that it meets agree with the target in the bits below the tag. */
+CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t *self,
+                                            struct dict_target target, enum dict_manner manner)
+{
+    const uint32_t tag = dict_tag(dict, target.hash);
+    const uint32_t buckets = atomic_load(&dict->buckets);
+    const uint32_t index = dict_index(target.hash, buckets);
+    const uintptr_t place = dict_read(self, dict_place_below(dict, index, buckets));
+    if (__builtin_expect((place & PLACE_FILLED) != 0, 1)) {
+        dict_link_t *link = dict_bucket_in(dict, place, index);
+        uintptr_t seen = dict_read(self, link);
+        while ((seen & (LINK_DEAD | LINK_PENDING | LINK_FENCE)) == 0) {
+            struct dict_entry *const entry = dict_entry_of(seen);
+            const uint32_t its_tag = (uint32_t)(seen >> TAG_SHIFT);
+            if (its_tag == tag && __builtin_expect(dict_has_key(entry, target), 1)) {
+                return (struct dict_spot){link, seen, entry};
+            }
+            if (__builtin_expect(its_tag == tag, 0) ? wfe_dict_order(entry, target) > 0
+                                                    : dict_hash_is_after(its_tag, tag)) {
+                return (struct dict_spot){link, seen, NULL};
+            }
+            link = &entry->next;
+            seen = dict_read(self, link);
+        }
+        if (__builtin_expect(seen == dict_member(seen), 1) &&
+            __builtin_expect(dict_hash_is_after(dict_fence_index(seen), target.hash), 1)) {
+            return (struct dict_spot){link, seen, NULL};
+        }
+    }
+    return wfe_dict_seek(dict, self, target, manner);
+}
+
+/* Makes the spot's link lead to `member`, unless it has changed. That also ends LINK_PENDING,
+ * rightly: a search gets to a pending bucket only through the list. */
+static inline bool dict_relink(struct dict_spot spot, uintptr_t member)
+{
+    return atomic_compare_exchange_strong(spot.link, &spot.seen, member);
+}
+
+#endif

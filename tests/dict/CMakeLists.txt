@@ -1,0 +1,15 @@
+wfe_add_test(test_dict_api SOURCES test_api.c LABELS valgrind)
+wfe_add_test(test_dict_limits SOURCES test_limits.c)
+
+# These look inside, or make the segments tiny, so their own copy takes the place of the library's.
+file(GLOB dict_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/containers/dict*.c)
+add_library(dict_copy OBJECT ${dict_sources})
+target_compile_definitions(dict_copy PRIVATE _GNU_SOURCE)
+target_include_directories(dict_copy PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
+
+wfe_add_test(test_dict_model SOURCES test_model.c LABELS valgrind)
+wfe_add_test(test_dict_shape SOURCES test_shape.c)
+wfe_add_test(test_dict_threads SOURCES test_threads.c ../maps/crew.c ../support/linearize.c)
+foreach(name model shape threads)
+  target_link_libraries(test_dict_${name} PRIVATE dict_copy)
+endforeach()
