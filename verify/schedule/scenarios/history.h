@@ -6,7 +6,7 @@
 #include "support/linearize.h"
 
 enum {
-    HISTORY_OPS = 64
+    HISTORY_OPS = 96
 };
 
 struct history {

@@ -26,6 +26,13 @@ static const struct scenario other_scenarios[] = {
     {"list", list_history, 800, HISTORY},
     {"hash-map", hash_map_history, 500, HISTORY},
     {"tree", tree_history, 1200, HISTORY},
+    {"race-dict-dead", race_dict_dead_link, DIRECTED, E(OVERLAP)},
+    {"race-dict-stamp", race_dict_stamp, DIRECTED, E(OVERLAP)},
+    {"race-dict-value", race_dict_value, DIRECTED, E(OVERLAP)},
+    {"dict", dict_history, 600, HISTORY},
+    {"dict-resizes", dict_resizes, 600, E(OVERLAP) | E(EMPTY)},
+    {"dict-iteration", dict_iteration, 500, E(OVERLAP) | E(EMPTY)},
+    {"dict-stall", dict_stall, 400, E(OVERLAP) | E(EMPTY)},
     {0},
 };
 

@@ -40,6 +40,15 @@ void list_history(void);
 void hash_map_history(void);
 void tree_history(void);
 
+/* dict.c */
+void race_dict_dead_link(void);
+void race_dict_stamp(void);
+void race_dict_value(void);
+void dict_history(void);
+void dict_resizes(void);
+void dict_iteration(void);
+void dict_stall(void);
+
 /* Mostly eager cleanup, under which a fault shows at once; either path of protect. */
 static inline unsigned random_flags(void)
 {
