@@ -113,6 +113,25 @@ WFE_API void *wfe_impl_read(wfe_thread_t *self, const volatile void *source) __a
 WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
+/* For <wfe/wfe.hpp>. An object above this size may reach into a page that has no header. */
+enum {
+    WFE_IMPL_ONE_PAGE_OBJECT = 8192
+};
+
+/* The start of a block that stands for a deferred call. The call's state follows it. */
+struct wfe_impl_call {
+    void (*run)(struct wfe_impl_call *call);
+    void *arg; /* what readers may hold */
+};
+
+/* Must be called before such an object is built in the first `size` bytes of `block`. */
+WFE_API void wfe_impl_prepare_object(void *block, size_t size);
+/* The block whose object `inside` points into; NULL for NULL. */
+WFE_API void *wfe_impl_block_of(const void *inside);
+/* Fails as wfe_defer(). Fill the call in and retire it, or else free it. */
+WFE_API struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, size_t size,
+                                                 uint64_t born);
+
 /* Goes by the byte before the block, since an over-aligned one may start on a page boundary. */
 static inline struct wfe_impl_page *wfe_impl_page_of(const void *block)
 {

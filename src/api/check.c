@@ -2,7 +2,6 @@
 
 #include "arena/registry.h"
 #include "heap/block.h"
-#include "heap/find.h"
 #include "platform/error.h"
 #include "thread/thread.h"
 
@@ -15,16 +14,16 @@ void wfe_check_handle(const char *call, const wfe_thread_t *self)
 }
 
 /* Newest first, so an arena that lives in a block of another one is asked before it. */
-static enum finding find_anywhere(const void *block)
+struct found wfe_find_anywhere(const void *address)
 {
-    enum finding finding = NOT_HERE;
+    struct found found = {NOT_HERE, NULL};
     wfe_registry_lock();
-    for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL && finding == NOT_HERE;
+    for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL && found.finding == NOT_HERE;
          arena = arena->next) {
-        finding = wfe_heap_find(&arena->domain.heap, block).finding;
+        found = wfe_heap_find(&arena->domain.heap, address);
     }
     wfe_registry_unlock();
-    return finding;
+    return found;
 }
 
 /* Stops unless `block` is the start of a block that the heap has not got back. */
@@ -34,7 +33,7 @@ static void require_block(const char *call, const char *role, const wfe_thread_t
     struct domain *const domain = self != NULL ? record_of(self)->domain : NULL;
     enum finding finding = domain != NULL ? wfe_heap_find(&domain->heap, block).finding : NOT_HERE;
     if (finding == NOT_HERE) {
-        finding = find_anywhere(block);
+        finding = wfe_find_anywhere(block).finding;
     }
     if (finding == NOT_HERE) {
         wfe_misuse(call, "the %s %p is a foreign pointer: no arena holds it, or not any more", role,

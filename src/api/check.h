@@ -6,6 +6,10 @@
 #define WFE_ARENA_CHECK_H
 
 #include "arena/arena.h"
+#include "heap/find.h"
+
+/* As wfe_heap_find(), in every arena. Takes the registry's lock. */
+struct found wfe_find_anywhere(const void *address);
 
 /* `call` is the public function to name. */
 void wfe_check_handle(const char *call, const wfe_thread_t *self);

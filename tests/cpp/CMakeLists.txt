@@ -1,7 +1,7 @@
 wfe_add_test(cpp_objects SOURCES objects_test.cpp LABELS valgrind)
 wfe_add_test(cpp_guard SOURCES guard_test.cpp LABELS valgrind)
 
-# Passes if the compiler gives the header's own message. Native: no code of this build runs.
+# Passes if the compiler refuses it for the expected reason. Native: no code of this build runs.
 function(add_refusal macro message)
   string(TOLOWER cpp_refuses_${macro} name)
   add_test(NAME ${name} COMMAND ${CMAKE_CXX_COMPILER} -std=c++17 -fsyntax-only -D${macro}
@@ -9,6 +9,6 @@ function(add_refusal macro message)
   set_tests_properties(${name} PROPERTIES LABELS native PASS_REGULAR_EXPRESSION "${message}")
 endfunction()
 
-add_refusal(RETIRE_BASE "mark the class final")
-add_refusal(PARENT_BASE "mark the class final")
-add_refusal(ALIGNED_DESTRUCTOR "must be trivially destructible")
+add_refusal(TEMPORARY_SECTION "deleted [a-z ]*function[^\n]*read")
+add_refusal(GUARD_AS_BOOL "deleted")
+add_refusal(ARENA_AS_DELETER "the deleter must take the pointer")

@@ -1,23 +1,14 @@
 // Uses that wfe.hpp must refuse at compile time, one for each macro.
-#include <string>
-
 #include <wfe/wfe.hpp>
 
-struct base {
-    std::atomic<base *> next;
-};
-
-struct alignas(64) aligned_text {
-    std::string text;
-};
-
-void misuse([[maybe_unused]] base *object, [[maybe_unused]] wfe::guard &guard)
+bool misuse([[maybe_unused]] std::atomic<int *> &source, [[maybe_unused]] wfe::guard &guard)
 {
-#if defined(RETIRE_BASE)
-    wfe::retire(object);
-#elif defined(PARENT_BASE)
-    guard.protect(object->next, object);
-#elif defined(ALIGNED_DESTRUCTOR)
-    (void)wfe::make<aligned_text>();
+#if defined(TEMPORARY_SECTION)
+    return wfe::section().read(source) != nullptr;
+#elif defined(GUARD_AS_BOOL)
+    return static_cast<bool>(guard);
+#elif defined(ARENA_AS_DELETER)
+    wfe::retire(source.load(), wfe_default_arena());
 #endif
+    return false;
 }
