@@ -4,6 +4,7 @@
 
 #include "api/alloc.h"
 #include "api/check.h"
+#include "heap/large.h"
 #include "thread/thread.h"
 
 enum {
@@ -12,10 +13,21 @@ enum {
     GROWTH_DIVISOR = 4
 };
 
-/* A block that fits stays, unless half of it would be wasted or a memory checker needs its size. */
-static bool can_stay(size_t usable, size_t size)
+/* What a new block would take. */
+static size_t bytes_for(size_t size, bool has_destructor)
 {
-    return size <= usable && usable - size <= usable / 2 + BLOCK_ALIGNMENT && !wfe_tools.memory;
+    const size_t padded = size + block_extra_bytes(has_destructor);
+    return padded <= CLASS_MAX_SIZE ? wfe_class_strides[class_of_size(padded)]
+                                    : wfe_large_pages(padded, BLOCK_ALIGNMENT) * PAGE_BYTES;
+}
+
+/* A block that fits stays, unless a memory checker needs its size, or half of it would be wasted
+ * and a new one would be smaller. */
+static bool can_stay(const void *block, size_t usable, size_t size)
+{
+    return size <= usable && !wfe_tools.memory &&
+           (usable - size <= usable / 2 + BLOCK_ALIGNMENT ||
+            bytes_for(size, block_destructor(block) != NULL) >= block_bytes(block));
 }
 
 /* The size classes are far enough apart by themselves. Near a limit the spare room halves until it
@@ -64,7 +76,7 @@ void *wfe_realloc(void *block, size_t size)
         *header_of(block) &= ~(uint64_t)BLOCK_FREED;
     }
     const size_t usable = block_usable_size(block);
-    if (can_stay(usable, size)) {
+    if (can_stay(block, usable, size)) {
         return block;
     }
     const int saved_errno = errno;

@@ -46,6 +46,7 @@ static inline bool header_has_destructor(uint64_t header)
 /* Any number of threads may do this at once. Relaxed: see reclaim/hold.h. */
 static inline void block_divert(const void *block)
 {
+    shortcut_remove(block);
     if ((block_header(block) & BLOCK_DIVERTED) == 0) {
         __atomic_fetch_or(header_of(block), BLOCK_DIVERTED | BLOCK_PLAIN, __ATOMIC_RELAXED);
     }

@@ -9,12 +9,11 @@
 
 _Atomic uint32_t *wfe_count_make(struct cache *cache, const void *block)
 {
-    struct page *const page = page_of(block);
-    shortcut_remove(page);
     _Atomic uint32_t *const found = block_count(block);
     if (found != NULL || cache == NULL) {
         return found;
     }
+    struct page *const page = page_of(block);
     void *const table = wfe_cache_take_table(cache);
     if (table != NULL) {
         const size_t bytes = page->capacity * sizeof(uint32_t);

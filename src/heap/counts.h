@@ -21,8 +21,7 @@ static inline _Atomic uint32_t *block_count(const void *block)
 }
 
 /* The same, but makes the table, of COUNT_TABLE_BYTES, unless `cache` is NULL. NULL if there is no
- * memory. Wait-free as allocation is. It also takes away the page's shortcut, so the caller may
- * then set a flag that keeps the block off the inline free. */
+ * memory. Wait-free as allocation is. */
 _Atomic uint32_t *wfe_count_make(struct cache *cache, const void *block);
 
 #endif

@@ -106,6 +106,22 @@ static void an_impossible_size_is_refused(void **state)
     backend->release(backend->context, memory, GRAIN);
 }
 
+static void a_discard_leaves_memory_usable_and_its_neighbours_whole(void **state)
+{
+    const wfe_backend_t *const backend = *state;
+    const size_t page = 32 * KIB;
+    if (backend->discard == NULL) {
+        skip();
+        return;
+    }
+    const struct piece piece = {backend->acquire(backend->context, 8 * page, page), 8 * page, 7};
+    REQUIRE(piece.memory != NULL);
+    memset(piece.memory, piece.mark, piece.size);
+    backend->discard(backend->context, piece.memory + page, 4 * page);
+    memset(piece.memory + page, piece.mark, 4 * page);
+    give_back(backend, &piece);
+}
+
 static int conform(const char *name, const wfe_backend_t *backend)
 {
     void *const state = (void *)backend;
@@ -114,6 +130,7 @@ static int conform(const char *name, const wfe_backend_t *backend)
         cmocka_unit_test_prestate(threads_share_it, state),
         cmocka_unit_test_prestate(arenas_share_it, state),
         cmocka_unit_test_prestate(an_impossible_size_is_refused, state),
+        cmocka_unit_test_prestate(a_discard_leaves_memory_usable_and_its_neighbours_whole, state),
     };
     print_message("back end: %s\n", name);
     return cmocka_run_group_tests_name(name, tests, NULL, NULL);

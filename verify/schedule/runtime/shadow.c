@@ -21,7 +21,7 @@ uint8_t shadow_states[SHADOW_MEMORY_BYTES / sizeof(uint64_t)];
 
 static struct usage {
     size_t end, held_bytes;
-    uint64_t blocks, discards;
+    uint64_t blocks;
     bool pool_is_open;
     unsigned excused_count;
     uintptr_t excused[MAX_EXCUSED];
@@ -75,7 +75,6 @@ static void discard(void *context, void *memory, size_t size)
         REQUIRE(*shadow_state((uintptr_t)page) == WORD_POOLED, "page %p is discarded in use", page);
         memset(page, FRESH_BYTE, PAGE_HEADER_BYTES);
     }
-    usage.discards++;
 }
 
 const wfe_backend_t shadow_backend = {.acquire = acquire, .release = release, .discard = discard};
@@ -135,11 +134,6 @@ void shadow_open_pool(void)
 uint64_t shadow_blocks(void)
 {
     return usage.blocks;
-}
-
-uint64_t shadow_discards(void)
-{
-    return usage.discards;
 }
 
 size_t shadow_held_bytes(void)

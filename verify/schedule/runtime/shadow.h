@@ -34,8 +34,6 @@ void shadow_open_pool(void);
 /* Blocks that are allocated or retired, and bytes that the back end has given out. */
 uint64_t shadow_blocks(void);
 size_t shadow_held_bytes(void);
-/* Calls of the back end's discard. */
-uint64_t shadow_discards(void);
 
 void shadow_check_slowly(uintptr_t address, enum access_kind kind);
 

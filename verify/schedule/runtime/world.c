@@ -73,7 +73,7 @@ static void check_protocol(const struct domain *domain)
 }
 
 /* Counted bit by bit, apart from the library's way of doing it. */
-static unsigned longest_listed(const struct chunk *chunk, unsigned list)
+unsigned world_longest_listed(const struct chunk *chunk, unsigned list)
 {
     unsigned longest = 0;
     for (uint64_t word = chunk->node.lists[list]; word != 0; word &= word << 1) {
@@ -83,12 +83,12 @@ static unsigned longest_listed(const struct chunk *chunk, unsigned list)
 }
 
 /* No summary may hide a page. One that is too high is put right by the next search. */
-void world_check_summaries(void)
+static void check_summaries(void)
 {
     for (const struct chunk *chunk = pool_chunks(&arena->domain.heap.pool); chunk != NULL;
          chunk = chunk->next) {
         for (unsigned list = 0; list < LIST_COUNT; list++) {
-            const unsigned longest = longest_listed(chunk, list);
+            const unsigned longest = world_longest_listed(chunk, list);
             for (const struct branch *branch = chunk->node.parent; longest > 0 && branch != NULL;
                  branch = branch->node.parent) {
                 REQUIRE((branch->node.lists[list] & SUMMARY_RUN) >= longest,
@@ -112,7 +112,7 @@ static void check_pool(const struct heap *heap)
         REQUIRE(chunk->huge == NULL || chunk->node.lists[LIST_VACANT] == UINT64_MAX,
                 "a huge block's entry is lost");
         for (unsigned list = LIST_EMPTY; list < LIST_COUNT; list++) {
-            const unsigned run = longest_listed(chunk, list);
+            const unsigned run = world_longest_listed(chunk, list);
             longest[list] = run > longest[list] ? run : longest[list];
         }
     }
@@ -127,7 +127,7 @@ void world_close(void)
 {
     world_dismiss();
     check_protocol(&arena->domain);
-    world_check_summaries();
+    check_summaries();
     wfe_cleanup(attached());
     wfe_arena_trim(arena);
     wfe_stats_t stats;

@@ -26,7 +26,7 @@ void advance_era(struct actor *self);
 /* These take no steps. */
 bool has_open_request(const struct record *record);
 unsigned world_chunks(void);
-/* While no call is under way: checks that a search would find every listed page. */
-void world_check_summaries(void);
+/* What the chunk adds to the summaries of this list. */
+unsigned world_longest_listed(const struct chunk *chunk, unsigned list);
 
 #endif

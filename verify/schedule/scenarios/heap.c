@@ -1,6 +1,12 @@
 /* Threads pass blocks to each other and free them. The shadow and world_close() do the checking. */
+#include "scenarios/heap.h"
+
 #include <errno.h>
 
+#include "api/trim.h"
+#include "heap/counts.h"
+#include "heap/marks.h"
+#include "heap/trim.h"
 #include "scenarios/scenarios.h"
 
 enum {
@@ -8,13 +14,17 @@ enum {
     ROUNDS = 12,
     /* Classes with 2 and 4 blocks to a page, so that pages fill and empty all the time. */
     HALF_PAGE = 16000,
-    QUARTER_PAGE = 8000
+    QUARTER_PAGE = 8000,
+    /* Too many to a page for its header to hold their counters. */
+    TABLED_SIZE = 700,
+    SHARED_BLOCKS = 3
 };
 
 static struct exchange {
     void *boxes[BOXES];
     const size_t *sizes;
     unsigned size_count, box_count;
+    uint64_t now_ms;
 } exchange;
 
 static uint64_t *allocate(const struct actor *self)
@@ -48,6 +58,8 @@ static void pass_blocks(struct actor *self)
         }
         if (one_in(8)) {
             count_if(wfe_arena_trim(arena) > 0, EVENT_TRIMMED);
+        } else if (one_in(8)) {
+            wfe_arena_decay(arena, exchange.now_ms += DECAY_MS);
         }
         maybe_exit(self, 12);
     }
@@ -85,4 +97,94 @@ void heap_runs(void)
     static const size_t sizes[] = {PAGE_BYTES + 1, HALF_PAGE, (size_t)2 * PAGE_BYTES,
                                    (size_t)9 * PAGE_BYTES};
     run_exchange(sizes, sizeof sizes / sizeof *sizes, (size_t)16 * PAGE_BYTES);
+}
+
+/* Frees the blocks of one page. Each has its own address in its side word. */
+static bool take_marks(uint64_t *cursor)
+{
+    struct marks marks;
+    if (!wfe_marks_take(&arena->domain.heap, cursor, &marks)) {
+        return false;
+    }
+    count_if(marks.page == NULL, EVENT_PAGE_RACE);
+    for (void *block = wfe_marks_next(&marks); block != NULL; block = wfe_marks_next(&marks)) {
+        REQUIRE(user_load((void *const *)block_side(block)) == block,
+                "a side word is not released");
+        count_if(user_read(block) != running->index, EVENT_CROSS_FREE);
+        wfe_cache_free(NULL, block);
+    }
+    return true;
+}
+
+/* It goes straight to the heap, because cleanup would take the marks for its own. */
+static void add_and_take_marks(struct actor *self)
+{
+    struct cache *const cache = &record_of(attached())->cache;
+    uint64_t cursor = 0;
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        if (one_in(2)) {
+            const size_t size = exchange.sizes[random_below(exchange.size_count)];
+            uint64_t *const block = wfe_cache_alloc(cache, size, BLOCK_ALIGNMENT);
+            user_write(shadow_allocated(block, size), self->index);
+            user_exchange((void **)block_side(block), block);
+            wfe_marks_add(block);
+        } else if (!take_marks(&cursor)) {
+            cursor = 0;
+        }
+        if (one_in(3)) {
+            wfe_cache_flush(cache);
+        }
+    }
+}
+
+void heap_marks(void)
+{
+    static const size_t sizes[] = {QUARTER_PAGE, HALF_PAGE, (size_t)10 * PAGE_BYTES};
+    world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
+    exchange = (struct exchange){.sizes = sizes, .size_count = 1 + random_below(3)};
+    interleave(2 + random_below(2), add_and_take_marks);
+    for (uint64_t cursor = 0; take_marks(&cursor);) {
+    }
+    REQUIRE(shadow_blocks() == 0 && !heap_has_marks(&arena->domain.heap), "a mark is lost");
+    world_close();
+}
+
+static struct shared_block {
+    void *block;
+    _Atomic uint32_t *counter;
+    unsigned users;
+} shared_blocks[SHARED_BLOCKS];
+
+/* The last user of a block frees it, which may discard its page and that page's table. */
+static void share_counters(struct actor *self)
+{
+    struct cache *const cache = &record_of(attached())->cache;
+    for (unsigned i = 0; i < SHARED_BLOCKS; i++) {
+        struct shared_block *const shared = &shared_blocks[(i + self->index / 2) % SHARED_BLOCKS];
+        const bool had_none = page_of(shared->block)->counts == NULL;
+        _Atomic uint32_t *const counter = wfe_count_make(cache, shared->block);
+        REQUIRE(counter != NULL && *counter == 0, "a counter is missing, or not zero");
+        REQUIRE(shared->counter == NULL || shared->counter == counter, "a block has two counters");
+        count_if(had_none && shared->counter != NULL, EVENT_PAGE_RACE);
+        shared->counter = counter;
+        if (one_in(2)) {
+            wfe_cache_flush(cache);
+        }
+        if (--shared->users == 0) {
+            wfe_free(shared->block);
+        }
+    }
+}
+
+void heap_counters(void)
+{
+    const unsigned threads = 2 + random_below(2);
+    world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
+    for (unsigned i = 0; i < SHARED_BLOCKS; i++) {
+        shared_blocks[i] =
+            (struct shared_block){new_block(TABLED_SIZE >> random_below(2)), NULL, threads};
+    }
+    wfe_cleanup(attached());
+    interleave(threads, share_counters);
+    world_close();
 }
