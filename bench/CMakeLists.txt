@@ -9,16 +9,27 @@ add_compile_definitions(_GNU_SOURCE)
 add_link_options(-pthread)
 
 find_package(wfe REQUIRED)
-set(harness harness/measure.c harness/workload.c)
+set(harness harness/measure.c harness/workload.c harness/shared_object.c)
+# Its loops take a few cycles, so where they start must not be left to chance.
+set_source_files_properties(harness/shared_object.c PROPERTIES COMPILE_OPTIONS -falign-loops=64)
 
 add_executable(measure_libwfe ${harness} harness/libwfe.c)
 target_link_libraries(measure_libwfe PRIVATE wfe::wfe)
 
-add_executable(measure_alloc harness/alloc.c)
-target_link_libraries(measure_alloc PRIVATE wfe::wfe mimalloc)
-
 file(GLOB containers CONFIGURE_DEPENDS ../src/containers/*.c)
 list(FILTER containers EXCLUDE REGEX "/dict[^/]*\\.c$") # bench/dict has other peers
+
+# add_adapted(NAME MODE): libwfe, with the containers compiled in through adapter/adapter.h.
+function(add_adapted name mode)
+  add_executable(measure_${name} ${harness} ${containers} harness/libwfe.c adapter/adapter.c)
+  target_compile_definitions(measure_${name} PRIVATE ${mode})
+  target_compile_options(measure_${name} PRIVATE -include ${PROJECT_SOURCE_DIR}/adapter/adapter.h)
+  target_link_libraries(measure_${name} PRIVATE wfe::wfe)
+endfunction()
+
+add_adapted(libwfe-slot ADAPT_SLOTS)
+add_adapted(libwfe-section ADAPT_SECTION)
+add_adapted(libwfe-unbounded ADAPT_UNBOUNDED)
 
 # add_peer(NAME STEM [SOURCES file...] [LIBRARIES name...]): the scheme in peers/STEM.h and .c.
 function(add_peer name stem)

@@ -1,7 +1,9 @@
 /*
  * One run of one scheme, in a process of its own. It warms up, counts operations, then times single
- * ones, and prints a line of NAME=VALUE. It fails if the structure's contents do not add up.
+ * ones, and prints a line of NAME=VALUE; or it prints such a line for each sample of its memory. It
+ * fails if the structure's contents do not add up.
  */
+#include <inttypes.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
@@ -14,9 +16,9 @@
 
 enum stall {
     STALL_NONE,
-    STALL_HELD,    /* a reader holds a reference from start to end */
-    STALL_RELEASED /* it lets go just before the timing, which then covers AFTER_RELEASE operations
-                    */
+    STALL_HELD,     /* a reader holds a reference from start to end */
+    STALL_RELEASED, /* it lets go, and the next AFTER_RELEASE operations are timed */
+    STALL_TRACED    /* it stalls in the middle of the run, and only memory is measured */
 };
 
 enum {
@@ -26,7 +28,7 @@ enum {
 };
 
 /* Shares of the run's length. */
-static const double WARM_SHARE = 0.25, TIME_SHARE = 0.5;
+static const double WARM_SHARE = 0.25, TIME_SHARE = 0.5, MARGIN_SHARE = 0.25;
 
 struct runner {
     pthread_t thread;
@@ -110,10 +112,9 @@ static struct span run_phase(enum phase phase, double seconds)
     return (struct span){clock_seconds() - start, unreclaimed / samples};
 }
 
-/* getrusage() would count the process that started this one too. */
-static unsigned long peak_rss_kib(void)
+/* For the peak, getrusage() would count the process that started this one too. */
+static unsigned long status_kib(const char *field)
 {
-    static const char field[] = "VmHWM:";
     unsigned long kib = 0;
     char line[256];
     FILE *const status = fopen("/proc/self/status", "re");
@@ -145,7 +146,26 @@ static void check(struct worker *filler)
     }
 }
 
-static void measure(struct runner *runners, double seconds)
+static void join_workers(const struct runner *runners)
+{
+    atomic_store(&workload.phase, PHASE_DONE);
+    for (unsigned i = 0; i < workload.threads; i++) {
+        pthread_join(runners[i].thread, NULL);
+    }
+}
+
+static void print_latencies(const struct runner *runners, double tick)
+{
+    static struct histogram latencies;
+    for (unsigned i = 0; i < workload.threads; i++) {
+        histogram_merge(&latencies, &runners[i].latencies);
+    }
+    printf(" p50_ns=%.0f p99_ns=%.0f p9999_ns=%.0f max_ns=%.0f",
+           tick * histogram_quantile(&latencies, 0.5), tick * histogram_quantile(&latencies, 0.99),
+           tick * histogram_quantile(&latencies, 0.9999), tick * histogram_quantile(&latencies, 1));
+}
+
+static void measure(const struct runner *runners, double seconds, bool with_latency)
 {
     wfe_thread_t *const self = wfe_attach(arena);
     wfe_slot_t *const held = stall != STALL_NONE ? begin_stall(self) : NULL;
@@ -155,27 +175,51 @@ static void measure(struct runner *runners, double seconds)
     const struct span count = run_phase(PHASE_COUNT, seconds);
     const double tick =
         (warm.seconds + count.seconds) * NANOSECONDS / (double)(clock_ticks() - first_tick);
+    atomic_store(&workload.phase, with_latency ? PHASE_TIME : PHASE_DONE);
     if (stall == STALL_RELEASED) {
-        atomic_store(&workload.phase, PHASE_TIME);
         wfe_slots_return(self, held, 1);
     }
-    run_phase(PHASE_TIME, seconds * TIME_SHARE);
-    atomic_store(&workload.phase, PHASE_DONE);
-    static struct histogram latencies;
+    if (with_latency) {
+        run_phase(PHASE_TIME, seconds * TIME_SHARE);
+    }
+    join_workers(runners);
     uint64_t counted = 0;
     for (unsigned i = 0; i < workload.threads; i++) {
-        pthread_join(runners[i].thread, NULL);
         counted += runners[i].counted;
-        histogram_merge(&latencies, &runners[i].latencies);
     }
-    printf("mops=%.6g unreclaimed=%.0f rss_kib=%lu p50_ns=%.0f p99_ns=%.0f p9999_ns=%.0f "
-           "max_ns=%.0f\n",
-           (double)counted / count.seconds / 1e6, count.mean_unreclaimed, peak_rss_kib(),
-           tick * histogram_quantile(&latencies, 0.5), tick * histogram_quantile(&latencies, 0.99),
-           tick * histogram_quantile(&latencies, 0.9999), tick * histogram_quantile(&latencies, 1));
+    printf("mops=%.6g unreclaimed=%.0f rss_kib=%lu", (double)counted / count.seconds / 1e6,
+           count.mean_unreclaimed, status_kib("VmHWM:"));
+    if (with_latency) {
+        print_latencies(runners, tick);
+    }
+    putchar('\n');
     if (stall == STALL_HELD) {
         wfe_slots_return(self, held, 1);
     }
+}
+
+static void sample_memory(double origin, double seconds, bool stalled)
+{
+    const double start = clock_seconds();
+    do {
+        usleep(SAMPLE_MICROSECONDS);
+        printf("seconds=%.4f stalled=%d unreclaimed=%" PRIu64 " rss_kib=%lu\n",
+               clock_seconds() - origin, stalled, scheme_unreclaimed(), status_kib("VmRSS:"));
+    } while (clock_seconds() - start < seconds);
+}
+
+/* The reader stalls for `seconds`, and the workers run from before that until after it. */
+static void trace(const struct runner *runners, double seconds)
+{
+    wfe_thread_t *const self = wfe_attach(arena);
+    pthread_barrier_wait(&ready);
+    const double origin = clock_seconds();
+    sample_memory(origin, seconds * MARGIN_SHARE, false);
+    wfe_slot_t *const held = begin_stall(self);
+    sample_memory(origin, seconds, true);
+    wfe_slots_return(self, held, 1);
+    sample_memory(origin, seconds * MARGIN_SHARE, false);
+    join_workers(runners);
 }
 
 static unsigned choose(const char *word, const char *const *words)
@@ -190,19 +234,20 @@ static unsigned choose(const char *word, const char *const *words)
 
 int main(int argc, char **argv)
 {
-    static const char *const structures[] = {"list",       "hash_map", "tree", "kp_queue",
-                                             "turn_queue", "stack",    NULL};
-    static const char *const mixes[] = {"write", "read", "relay", NULL};
-    static const char *const stalls[] = {"none", "held", "released", NULL};
-    if (argc != 8) {
-        fail("usage: STRUCTURE MIX STALL THREADS KEYS SECONDS SETTING; ./run bench fills these in");
+    static const char *const structures[] = {"list",       "hash_map", "tree",   "kp_queue",
+                                             "turn_queue", "stack",    "object", NULL};
+    static const char *const mixes[] = {"write", "read", "relay", "lookup", "keep", NULL};
+    static const char *const stalls[] = {"none", "held", "released", "traced", NULL};
+    if (argc != 8 && (argc != 9 || strcmp(argv[8], "untimed") != 0)) {
+        fail("usage: STRUCTURE MIX STALL THREADS KEYS SECONDS SETTING [untimed]; see ./run bench");
     }
     workload.structure = (enum structure)choose(argv[1], structures);
     workload.mix = (enum mix)choose(argv[2], mixes);
     stall = (enum stall)choose(argv[3], stalls);
     workload.threads = (unsigned)strtoul(argv[4], NULL, 10);
     workload.keys = strtoul(argv[5], NULL, 10);
-    arena = scheme_start(workload.threads + 1, (unsigned)strtoul(argv[7], NULL, 10));
+    const bool has_writer = workload.structure == SHARED_OBJECT;
+    arena = scheme_start(workload.threads + 1 + has_writer, (unsigned)strtoul(argv[7], NULL, 10));
 
     struct worker filler = {.workload = &workload, .random = UINT64_MAX};
     struct runner *const runners = calloc(workload.threads, sizeof *runners);
@@ -219,7 +264,12 @@ int main(int argc, char **argv)
             fail("cannot start a worker");
         }
     }
-    measure(runners, strtod(argv[6], NULL));
+    const double seconds = strtod(argv[6], NULL);
+    if (stall == STALL_TRACED) {
+        trace(runners, seconds);
+    } else {
+        measure(runners, seconds, argc == 8 && workload.structure != SHARED_OBJECT);
+    }
     check(&filler);
     free(runners);
     fflush(stdout);

@@ -11,6 +11,7 @@
 #include <wfe/turn_queue.h>
 
 #include "clock.h"
+#include "shared_object.h"
 
 /* With a constant `structure`, each of these becomes one direct call. */
 #define SPECIALISED static inline __attribute__((always_inline))
@@ -150,7 +151,7 @@ SPECIALISED bool operate(struct worker *worker, enum structure structure, enum m
     if (mix == MIX_WRITE) {
         (void)(below(choice, 2) == 0 ? do_add(worker, structure, container, key)
                                      : do_take(worker, structure, container, key));
-    } else if (below(choice, PUT_ONE_IN) == 0) {
+    } else if (mix == MIX_READ && below(choice, PUT_ONE_IN) == 0) {
         bool replaced = false;
         const int status = put(structure, container, key, &replaced);
         account(worker, status, 0, !replaced, key);
@@ -162,19 +163,6 @@ SPECIALISED bool operate(struct worker *worker, enum structure structure, enum m
     return true;
 }
 
-struct stretch {
-    enum phase phase;
-    uint64_t most;
-    struct histogram *latencies;
-};
-
-/* Relaxed: the phase carries no data. */
-static inline bool goes_on(const struct workload *workload, struct stretch stretch, uint64_t done)
-{
-    return done < stretch.most &&
-           atomic_load_explicit(&workload->phase, memory_order_relaxed) == stretch.phase;
-}
-
 SPECIALISED uint64_t loop(struct worker *worker, enum structure structure, enum mix mix,
                           struct stretch stretch)
 {
@@ -183,12 +171,12 @@ SPECIALISED uint64_t loop(struct worker *worker, enum structure structure, enum 
     const uint64_t keys = workload->keys;
     uint64_t done = 0;
     if (stretch.latencies == NULL) {
-        while (goes_on(workload, stretch, done)) {
+        while (stretch_goes_on(workload, stretch, done)) {
             done += operate(worker, structure, mix, container, keys);
         }
         return done;
     }
-    for (uint64_t before = clock_ticks(); goes_on(workload, stretch, done);) {
+    for (uint64_t before = clock_ticks(); stretch_goes_on(workload, stretch, done);) {
         const bool counts = operate(worker, structure, mix, container, keys);
         const uint64_t after = clock_ticks();
         if (counts) {
@@ -205,6 +193,9 @@ SPECIALISED uint64_t loop_of_mix(struct worker *worker, enum structure structure
 {
     if (worker->workload->mix == MIX_WRITE) {
         return loop(worker, structure, MIX_WRITE, stretch);
+    }
+    if (is_map(structure) && worker->workload->mix == MIX_LOOKUP) {
+        return loop(worker, structure, MIX_LOOKUP, stretch);
     }
     return loop(worker, structure, is_map(structure) ? MIX_READ : MIX_RELAY, stretch);
 }
@@ -224,6 +215,8 @@ uint64_t workload_run(struct worker *worker, enum phase phase, uint64_t most,
         return loop_of_mix(worker, KP_QUEUE, stretch);
     case TURN_QUEUE:
         return loop_of_mix(worker, TURN_QUEUE, stretch);
+    case SHARED_OBJECT:
+        return shared_object_read(worker, stretch);
     default:
         return loop_of_mix(worker, STACK, stretch);
     }
@@ -249,6 +242,9 @@ static void *make_container(const struct workload *workload, wfe_arena_t *arena)
 
 bool workload_create(struct workload *workload, wfe_arena_t *arena, struct worker *filler)
 {
+    if (workload->structure == SHARED_OBJECT) {
+        return shared_object_start(arena);
+    }
     workload->container = make_container(workload, arena);
     if (workload->container == NULL || workload->mix == MIX_RELAY) {
         return workload->container != NULL;
@@ -268,6 +264,10 @@ bool workload_create(struct workload *workload, wfe_arena_t *arena, struct worke
 void workload_drain(struct worker *worker)
 {
     const struct workload *const workload = worker->workload;
+    if (workload->structure == SHARED_OBJECT) {
+        worker->faults += !shared_object_stop();
+        return;
+    }
     bool taken = true;
     for (uint64_t key = 0; is_map(workload->structure) ? key < workload->keys : taken; key++) {
         taken = do_take(worker, workload->structure, workload->container, key);

@@ -14,13 +14,16 @@ enum structure {
     TREE,
     KP_QUEUE,
     TURN_QUEUE,
-    STACK
+    STACK,
+    SHARED_OBJECT
 };
 
 enum mix {
-    MIX_WRITE, /* half insert and half remove, or push and pop */
-    MIX_READ,  /* nine gets to a put */
-    MIX_RELAY  /* even workers only enqueue, and odd ones only dequeue */
+    MIX_WRITE,  /* half insert and half remove, or push and pop */
+    MIX_READ,   /* nine gets to a put */
+    MIX_RELAY,  /* even workers only enqueue, and odd ones only dequeue */
+    MIX_LOOKUP, /* only gets, or only reads of the shared object */
+    MIX_KEEP    /* reads of the shared object that leave their slot as it is */
 };
 
 enum phase {
@@ -57,11 +60,26 @@ struct worker {
     _Alignas(128) _Atomic uint64_t consumed; /* in a relay, told now and then to the producer */
 };
 
+/* A worker's operations for as long as a phase lasts, but at most `most`. */
+struct stretch {
+    enum phase phase;
+    uint64_t most;
+    struct histogram *latencies; /* or NULL, to time none */
+};
+
+/* Relaxed: the phase carries no data. */
+static inline bool stretch_goes_on(const struct workload *workload, struct stretch stretch,
+                                   uint64_t done)
+{
+    return done < stretch.most &&
+           atomic_load_explicit(&workload->phase, memory_order_relaxed) == stretch.phase;
+}
+
 /* Makes and fills the container, with `filler`'s balance. False if that fails. */
 bool workload_create(struct workload *workload, wfe_arena_t *arena, struct worker *filler);
 
 /* Runs operations for as long as the phase lasts, but at most `most`, and returns how many. With a
- * histogram, it times each. */
+ * histogram, it times each; except reads of the shared object, which are quicker than the clock. */
 uint64_t workload_run(struct worker *worker, enum phase phase, uint64_t most,
                       struct histogram *latencies);
 

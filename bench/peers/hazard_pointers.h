@@ -44,6 +44,18 @@ static inline void *peer_protect(wfe_thread_t *self, const volatile void *source
     }
 }
 
+/* A hazard pointer that still names the node needs neither a store nor a fence. */
+static inline void *hazard_protect_again(wfe_thread_t *self, const volatile void *source,
+                                         wfe_slot_t *slot, const void *parent)
+{
+    (void)parent;
+    void *const value = peer_load(source);
+    const uint64_t held = atomic_load_explicit(&slot->word, memory_order_relaxed);
+    return __builtin_expect((uintptr_t)value == held, 1) ? value : peer_protect(self, source, slot);
+}
+
+#define SCHEME_PROTECT_AGAIN hazard_protect_again
+
 static inline void peer_stamp(wfe_thread_t *self, void *header)
 {
     (void)self;

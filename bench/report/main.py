@@ -1,71 +1,91 @@
-"""Benchmarks libwfe beside its peers. Results go to build/bench/results, as CSV and SVG."""
+"""Runs the benchmark's suites, and writes down their results. bench/run has built them."""
 
 import argparse
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import cases
 import plots
 import tables
-from runs import Plan, Results, run_case
+from options import parse
+from runs import Plan, Results, run_case, timed, traced
 
-MOST_THREADS = 4000
-
-
-def parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
-    parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
-    parser.add_argument("--check-arguments", action="store_true", help=argparse.SUPPRESS)
-    schemes = (*cases.SCHEMES, cases.OURS_LARGE_TABLE, *cases.ALLOCATORS)
-    parser.add_argument("--scheme", nargs="+", default=[], choices=schemes, metavar="NAME", help=" ".join(schemes))
-    parser.add_argument("--structure", nargs="+", default=[], choices=cases.STRUCTURES, metavar="NAME", help=" ".join(cases.STRUCTURES))
-    parser.add_argument("--threads", nargs="+", default=[], type=int, metavar="N", help="in place of each case's own")
-    parser.add_argument("--runs", type=int, default=5, help="of each scheme in each case (5)")
-    parser.add_argument("--seconds", type=float, default=0.15, help="counted in each run (0.15)")
-    parser.add_argument("--paper", action="store_true", help="5 runs of 10 s, as in the paper: hours")
-    parser.add_argument("--smoke", action="store_true", help="only check that every case runs")
-    options = parser.parse_args()
-    if not all(1 <= threads <= MOST_THREADS for threads in options.threads):
-        parser.error(f"--threads must be 1 to {MOST_THREADS}")
-    if options.runs < 1 or not 0.01 <= options.seconds <= 3600:
-        parser.error("--runs must be at least 1, and --seconds 0.01 to 3600")
-    options.cases = cases.select(options.structure, options.scheme, options.threads)
-    if not options.cases:
-        parser.error("no case has both such a scheme and such a structure")
-    return options
+BENCH = Path(__file__).resolve().parent.parent
+RUNS = 5
+SECONDS = 0.15
+# Long enough to tell growth from levelling off. The peers that grow take some hundred MiB a second.
+STALL_SECONDS = 2.0
 
 
 def plan_of(options: argparse.Namespace) -> Plan:
     if options.smoke:
-        return Plan(options.build, 1, 0.01, 0, 0)
+        return Plan(options.build, 1, 0.01, 0, 0, 0.05)
     if options.paper:
-        return Plan(options.build, 5, 10, 3, 1)
-    tuning_runs = max(1, options.runs // 5)
-    return Plan(options.build, options.runs, options.seconds, tuning_runs, options.seconds / 3)
+        return Plan(options.build, options.runs, options.seconds, 3, 1, STALL_SECONDS)
+    runs, seconds = options.runs or RUNS, options.seconds or SECONDS
+    return Plan(options.build, runs, seconds, max(1, runs // 5), seconds / 3, STALL_SECONDS)
 
 
-def main() -> None:
-    options = parse()
-    if options.check_arguments:
-        return
+def run_reclaim(options: argparse.Namespace, folder: Path) -> None:
     plan = plan_of(options)
     results: Results = {}
     for number, case in enumerate(options.cases, 1):
         print(f"[{number}/{len(options.cases)}] {case.name} ", end="", file=sys.stderr, flush=True)
         results[case] = run_case(plan, case)
         print(file=sys.stderr)
-        if not options.smoke:
+        if not options.smoke and case.stall != "traced":
             if not sys.stdout.isatty():
                 print(case.name)
             print(tables.case_table(results[case]), flush=True)
+    if timed(results):
+        tables.write_csv(results, folder / "results.csv")
+    if traced(results):
+        tables.write_samples_csv(results, folder / "stall.csv")
+    plots.draw(results, folder)
+    summary = tables.summary(results, options.against)
+    (folder / "tables.md").write_text(summary)
+    print("Every run's result added up." if options.smoke else f"\n{summary}", flush=True)
+
+
+def run_own_driver(suite: str, options: argparse.Namespace, more: list[str]) -> None:
+    command = [sys.executable, "-B", str(BENCH / suite / "main.py"), "--build", str(options.build / suite), *more]
+    command += ["--smoke"] * options.smoke
+    for option, value in (("--runs", options.runs), ("--seconds", options.seconds)):
+        command += [option, str(value)] * (value is not None)
+    if subprocess.run(command, check=False).returncode != 0:
+        sys.exit(f"error: the {suite} suite failed")
+
+
+def run_alloc(options: argparse.Namespace, folder: Path) -> None:
+    chosen = ["--allocator", *options.allocators] if options.allocators else []
+    run_own_driver("alloc", options, ["--csv", str(folder / "alloc.csv"), *chosen])
+
+
+def run_dict(options: argparse.Namespace, folder: Path) -> None:
+    run_own_driver("dict", options, [])
+    if not options.smoke:
+        shutil.copy(options.build / "dict" / "dict.csv", folder)
+
+
+def main() -> None:
+    options = parse()
+    if options.list:
+        for case in cases.ALL:
+            print(f"{case.key:21}{case.name}\n{'':23}{' '.join(scheme.name for scheme in case.schemes)}")
+        return
+    if options.print_needs:
+        print(*(f"suite {suite}" for suite in options.suites), f"against {options.against or ''}", sep="\n")
+        return
     folder = options.build / "results"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    tables.write_csv(results, folder / "results.csv")
-    plots.draw(results, folder)
-    print("Every run's result added up." if options.smoke else tables.summary(results))
-    print(f"CSV and plots: {folder}")
+    for suite in options.suites:
+        {"reclaim": run_reclaim, "alloc": run_alloc, "dict": run_dict}[suite](options, folder)
+        if options.figures:
+            shutil.copytree(folder, BENCH.parent / "docs" / "figures", ignore=shutil.ignore_patterns("*.md"), dirs_exist_ok=True)
+    print(f"Results: {folder}" + ", and docs/figures" * options.figures)
 
 
 if __name__ == "__main__":

@@ -1,57 +1,123 @@
-"""The results as SVG bar charts, drawn by gnuplot. Whiskers span the lowest to the highest run."""
+"""Which results are drawn, and under what titles. A chart whose cases did not run is left out."""
 
-import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from cases import OURS, SCHEMES, Case
-from runs import Results
+import schemes as s
+from charts import Bar, Line, Timeline, bar_chart, line_chart
+from ratios import ratio
+from runs import KIB_PER_MIB, NS_PER_US, Results, Series, during_stall, timed, traced
+from schemes import Scheme
+from tables import COMPARED, number
 
-# The Okabe-Ito colours, which readers with any colour vision can tell apart.
-COLOURS = dict(zip(SCHEMES, ("0072B2", "E69F00", "009E73", "D55E00", "CC79A7", "56B4E9", "999999")))
+# After Okabe and Ito, whose colours readers with any colour vision can tell apart. libwfe is blue.
+COLOURS = {
+    s.SECTIONS: "#0072B2",
+    s.UNBOUNDED: "#0072B2",
+    s.SLOTS: "#56B4E9",
+    s.SLOT_KEPT: "#56B4E9",
+    s.CK_EPOCH: "#E69F00",
+    s.CK_HP: "#009E73",
+    s.CK_HP_KEPT: "#009E73",
+    s.LIBURCU: "#D55E00",
+}
+KINDS = {s.CK_EPOCH: "ck_epoch (epochs)", s.CK_HP: "ck_hp (hazard pointers)", s.LIBURCU: "liburcu (read-copy-update)"}
+WHISKERS = "Bars are medians; whiskers span all runs."
 
 
-def chart(results: Results, cases: list[Case], figure: str, label: str, path: Path) -> None:
-    """Throughput is drawn relative to libwfe's, and all else on a logarithmic scale."""
-    schemes = [s for s in SCHEMES if cases and all(s in results[case] for case in cases)]
-    relative = figure == "mops"
-    if not schemes or (relative and OURS not in schemes):
-        return
-    rows = []
-    for case in cases:
-        unit = results[case][OURS].median() if relative else 1
-        cells = ['"' + case.name.replace(", ", "\\n") + '"']
-        for series in (results[case][scheme] for scheme in schemes):
-            values = series.values(figure)
-            cells += [f"{v / unit:.4g}" for v in (series.median(figure), min(values), max(values))]
-        rows.append(" ".join(cells))
-    bars = ", ".join(
-        f"$data using {3 * i + 2}:{3 * i + 3}:{3 * i + 4}:xtic(1) title '{s}' lc rgb '#{COLOURS[s]}'"
-        for i, s in enumerate(schemes)
-    )
-    script = [
-        f"set terminal svg size {max(640, 120 + 125 * len(cases))},380 noenhanced background 'white'",
-        "set style data histogram; set style histogram errorbars gap 2 lw 1; set bars 0.3",
-        "set style fill solid border lc rgb '#444444'; set border 3; set tics nomirror",
-        "set key outside top center horizontal samplen 1; set grid ytics; set xtics scale 0",
-        f"set bmargin 4.5; set xrange [-0.6:{len(cases) - 0.4}]; set ylabel '{label}'",
-        "set yrange [0:*]" if relative else "set logscale y",
-        "$data << END",
-        *rows,
-        "END",
-        f"plot {bars}",
-    ]
-    drawn = subprocess.run(["gnuplot"], input="\n".join(script), stdout=subprocess.PIPE, text=True, check=True)
-    path.write_text(drawn.stdout)
+@dataclass(frozen=True)
+class Chart:
+    file: str
+    title: str
+    subtitle: str
+    case_keys: Sequence[str]
+    figure: str = "mops"
+    unit: float = 1
+    schemes: Sequence[Scheme] = COMPARED
+
+
+CHARTS = (
+    Chart(
+        "shared_object.svg",
+        "Reading one object that a writer replaces each millisecond",
+        "Million reads a second (Mop/s); more is better.",
+        ("object-single",),
+        schemes=(s.SECTIONS, s.UNBOUNDED, s.SLOTS, *s.RIVALS, s.SLOT_KEPT, s.CK_HP_KEPT),
+    ),
+    Chart(
+        "hash_map.svg",
+        "Throughput of the hash map",
+        "Million operations a second (Mop/s); more is better.",
+        ("hash-lookup", "hash-read", "hash-write"),
+    ),
+    Chart(
+        "rss.svg",
+        "Peak resident memory of the whole process",
+        "MiB; less is better.",
+        ("hash-write", "hash-32-a-core"),
+        "rss_kib",
+        KIB_PER_MIB,
+    ),
+    Chart(
+        "latency.svg",
+        "The longest operation after a stalled reader lets go",
+        "Microseconds; less is better.",
+        ("hash-lets-go",),
+        "max_ns",
+        NS_PER_US,
+    ),
+)
+
+
+def bar_of(chart: Chart, scheme: Scheme, series: Series) -> Bar:
+    values = series.values(chart.figure)
+    heights = (value / chart.unit for value in (series.median(chart.figure), min(values), max(values)))
+    return Bar(KINDS.get(scheme, scheme.label), COLOURS[scheme], *heights)
+
+
+def draw_bars(results: Results, chart: Chart, folder: Path) -> None:
+    panels = {
+        case.name: [bar_of(chart, scheme, series[scheme]) for scheme in chart.schemes if scheme in series]
+        for case, series in results.items()
+        if case.key in chart.case_keys
+    }
+    bar_chart(folder / chart.file, chart.title, f"{chart.subtitle} {WHISKERS}", panels)
+
+
+def draw_structures(results: Results, path: Path) -> None:
+    panels: dict[str, list[Bar]] = {"With sections": [], "With slots": []}
+    for bars, ours in zip(panels.values(), (s.SECTIONS, s.SLOTS)):
+        for case, series in results.items():
+            if case.structure not in ("object", "hash_map") and (found := ratio(series, ours, s.RIVALS)):
+                bars.append(Bar(case.name, COLOURS[ours], found.median, found.lower_quartile, found.upper_quartile))
+    title = "Throughput of the other structures, against the fastest peer"
+    subtitle = "libwfe divided by the fastest of ck_epoch, ck_hp and liburcu. The dashed line is a tie; whiskers are quartiles."
+    bar_chart(path, title, subtitle, panels, mark=1)
+
+
+def draw_stall(results: Results, path: Path) -> None:
+    for case, traces in list(results.items())[:1]:
+        peaks = {scheme: max(series.values("rss_kib")) / KIB_PER_MIB for scheme, series in traces.items()}
+        lines = [
+            Line(
+                f"{scheme.label}: peak {number(peaks[scheme])} MiB",
+                COLOURS[scheme],
+                scheme == s.SLOTS,  # it runs close to the line for sections
+                [(sample["seconds"], sample["rss_kib"] / KIB_PER_MIB) for sample in series.runs],
+            )
+            for scheme, series in traces.items()
+        ]
+        stalls = [during_stall(series) for series in traces.values()]
+        shaded = (min(stall[0]["seconds"] for stall in stalls), min(stall[-1]["seconds"] for stall in stalls))
+        bounded = [peak for scheme, peak in peaks.items() if scheme not in (s.CK_EPOCH, s.LIBURCU)]
+        subtitle = f"{case.threads} threads insert into and remove from a hash map of {case.keys // 2:,} entries. Less is better."
+        timeline = Timeline(lines, shaded, "One reader is stalled", "Resident memory of the process, MiB")
+        line_chart(path, "Memory while a reader stalls", subtitle, timeline, 1.4 * max(bounded or peaks.values()))
 
 
 def draw(results: Results, folder: Path) -> None:
-    hash_map = [case for case in results if case.structure == "hash_map"]
-    others = [case for case in results if case.structure not in ("hash_map", "alloc")]
-    steady = [case for case in hash_map if case.stall != "released"]
-    writes = [case for case in hash_map if case.mix == "write"]
-    speed = "throughput, libwfe = 1"
-    chart(results, steady, "mops", speed, folder / "hash_map.svg")
-    chart(results, others, "mops", speed, folder / "structures.svg")
-    chart(results, steady, "rss_kib", "peak RSS, KiB", folder / "rss.svg")
-    chart(results, steady, "unreclaimed", "unreclaimed objects", folder / "unreclaimed.svg")
-    chart(results, writes, "p9999_ns", "p99.99 latency, ns", folder / "latency.svg")
+    for chart in CHARTS:
+        draw_bars(timed(results), chart, folder)
+    draw_structures(timed(results), folder / "structures.svg")
+    draw_stall(traced(results), folder / "stall.svg")

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cases import Case
+from schemes import Scheme
 
 Figures = dict[str, float]
+KIB_PER_MIB = 1024
+NS_PER_US = 1000
 
 
 @dataclass(frozen=True)
@@ -18,11 +21,12 @@ class Plan:
     seconds: float
     tuning_runs: int
     tuning_seconds: float
+    stall_seconds: float
 
 
 @dataclass
 class Series:
-    """All runs of one scheme on one case."""
+    """All runs of one scheme on one case; or, where memory is traced, all samples of its one run."""
 
     setting: int
     runs: list[Figures] = field(default_factory=list)
@@ -34,35 +38,49 @@ class Series:
         return statistics.median(self.values(figure))
 
 
-Results = dict[Case, dict[str, Series]]
+Results = dict[Case, dict[Scheme, Series]]
 
 
-def run_once(command: list[str]) -> Figures:
+def run_program(command: list[str]) -> list[Figures]:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         sys.exit(f"\nerror: {' '.join(command)}: status {done.returncode}: {done.stderr.strip()}")
-    return {name: float(value) for name, value in (w.split("=") for w in done.stdout.split())}
+    lines = ((word.split("=") for word in line.split()) for line in done.stdout.splitlines())
+    return [{name: float(value) for name, value in line} for line in lines]
 
 
-def best_setting(plan: Plan, case: Case, scheme: str) -> int:
+def best_setting(plan: Plan, case: Case, scheme: Scheme) -> int:
     settings = case.settings(scheme)
-    if len(settings) == 1 or plan.tuning_runs == 0:
+    if len(settings) == 1 or plan.tuning_runs == 0 or case.stall == "traced":
         return settings[len(settings) // 2]
     tried = [Series(setting) for setting in settings]
     for _ in range(plan.tuning_runs):
         for series in tried:
             command = case.command(plan.build, scheme, series.setting, plan.tuning_seconds)
-            series.runs.append(run_once(command))
+            series.runs += run_program([*command, "untimed"])
     return max(tried, key=Series.median).setting
 
 
-def run_case(plan: Plan, case: Case) -> dict[str, Series]:
+def run_case(plan: Plan, case: Case) -> dict[Scheme, Series]:
     """Each round runs every scheme once, starting with a different one each time."""
     results = {scheme: Series(best_setting(plan, case, scheme)) for scheme in case.schemes}
-    for round_number in range(plan.runs):
+    rounds, seconds = (1, plan.stall_seconds) if case.stall == "traced" else (plan.runs, plan.seconds)
+    for round_number in range(rounds):
         first = round_number % len(case.schemes)
         for scheme in case.schemes[first:] + case.schemes[:first]:
             series = results[scheme]
-            series.runs.append(run_once(case.command(plan.build, scheme, series.setting, plan.seconds)))
+            series.runs += run_program(case.command(plan.build, scheme, series.setting, seconds))
         print(".", end="", file=sys.stderr, flush=True)
     return results
+
+
+def timed(results: Results) -> Results:
+    return {case: series for case, series in results.items() if case.stall != "traced"}
+
+
+def traced(results: Results) -> Results:
+    return {case: series for case, series in results.items() if case.stall == "traced"}
+
+
+def during_stall(series: Series) -> list[Figures]:
+    return [sample for sample in series.runs if sample["stalled"]]
