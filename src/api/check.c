@@ -1,9 +1,36 @@
 #include "api/check.h"
 
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
 #include "arena/registry.h"
 #include "heap/block.h"
 #include "platform/error.h"
 #include "thread/thread.h"
+
+static _Atomic uint64_t warned; /* a bit for each kind */
+
+bool wfe_check_has_warned(enum warning kind)
+{
+    return (atomic_load(&warned) & bit(kind)) != 0;
+}
+
+void wfe_check_warn(enum warning kind, const char *call, const char *format, ...)
+{
+    if ((atomic_fetch_or(&warned, bit(kind)) & bit(kind)) != 0) {
+        return;
+    }
+    const int saved_errno = errno;
+    char cause[2 * ERROR_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    (void)fprintf(stderr, "libwfe: %s: warning: %s\n", call, cause);
+    errno = saved_errno;
+}
 
 void wfe_check_handle(const char *call, const wfe_thread_t *self)
 {
@@ -14,26 +41,28 @@ void wfe_check_handle(const char *call, const wfe_thread_t *self)
 }
 
 /* Newest first, so an arena that lives in a block of another one is asked before it. */
-struct found wfe_find_anywhere(const void *address)
+struct found wfe_find_anywhere(const void *address, char name[WFE_MAX_NAME + 1])
 {
     struct found found = {NOT_HERE, NULL};
     wfe_registry_lock();
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL && found.finding == NOT_HERE;
          arena = arena->next) {
         found = wfe_heap_find(&arena->domain.heap, address);
+        if (name != NULL) {
+            memcpy(name, arena->name, sizeof arena->name);
+        }
     }
     wfe_registry_unlock();
     return found;
 }
 
-/* Stops unless `block` is the start of a block that the heap has not got back. */
-static void require_block(const char *call, const char *role, const wfe_thread_t *self,
-                          const void *block)
+void wfe_check_allocated(const char *call, const char *role, const wfe_thread_t *self,
+                         const void *block)
 {
     struct domain *const domain = self != NULL ? record_of(self)->domain : NULL;
     enum finding finding = domain != NULL ? wfe_heap_find(&domain->heap, block).finding : NOT_HERE;
     if (finding == NOT_HERE) {
-        finding = wfe_find_anywhere(block).finding;
+        finding = wfe_find_anywhere(block, NULL).finding;
     }
     if (finding == NOT_HERE) {
         wfe_misuse(call, "the %s %p is a foreign pointer: no arena holds it, or not any more", role,
@@ -58,53 +87,12 @@ void wfe_check_block(const char *call, const wfe_thread_t *self, const void *blo
     if (self != NULL) {
         wfe_check_handle(call, self);
     }
-    require_block(call, "block", self, block);
+    wfe_check_allocated(call, "block", self, block);
     /* Relaxed: of two threads that mark one block, one sees the other's mark. */
     const uint64_t header = __atomic_fetch_add(header_of(block), mark, __ATOMIC_RELAXED);
     if (mark != 0 && (header & (BLOCK_RETIRED | BLOCK_FREED)) != 0) {
         wfe_misuse(call, "double %s: the block %p was already %s",
                    mark == BLOCK_RETIRED ? "retire" : "free", block,
                    (header & BLOCK_RETIRED) != 0 ? "retired" : "freed");
-    }
-}
-
-static bool holds_slot(const struct record *self, const wfe_slot_t *slot)
-{
-    const uintptr_t spare = ((uintptr_t)slot - (uintptr_t)self->handle.spare) / sizeof *slot;
-    if (spare < WFE_SPARE_SLOTS) {
-        return (self->handle.spare_taken & bit((unsigned)spare)) != 0;
-    }
-    const uintptr_t numbered = ((uintptr_t)slot - (uintptr_t)self->numbered) / sizeof *slot;
-    return numbered / self->domain->bank_slots < 2 &&
-           numbered % self->domain->bank_slots < atomic_load(&self->slots_used);
-}
-
-void wfe_check_protect(const wfe_thread_t *self, const volatile void *source,
-                       const wfe_slot_t *slot, const void *parent)
-{
-    wfe_check_handle("wfe_protect", self);
-    if (!holds_slot(record_of(self), slot)) {
-        wfe_misuse("wfe_protect_in", "the slot is out of range: this handle does not hold it");
-    }
-    if ((uintptr_t)source % sizeof(void *) != 0) {
-        wfe_misuse("wfe_protect", "the source %p is not the address of a pointer",
-                   (const void *)source);
-    }
-    if (parent == NULL) {
-        return;
-    }
-    require_block("wfe_protect", "parent", self, parent);
-    const size_t size = block_usable_size(parent);
-    if (size < sizeof(void *) || (uintptr_t)source - (uintptr_t)parent > size - sizeof(void *)) {
-        wfe_misuse("wfe_protect", "the source %p is outside its parent, the %zu bytes at %p",
-                   (const void *)source, size, parent);
-    }
-}
-
-void wfe_check_protected_value(const volatile void *source, const void *value)
-{
-    if ((uintptr_t)value == UINTPTR_MAX) {
-        wfe_misuse("wfe_protect", "the source %p holds the reserved all-ones pointer",
-                   (const void *)source);
     }
 }

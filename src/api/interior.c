@@ -21,7 +21,7 @@ void wfe_impl_prepare_object(void *block, size_t size)
 /* A pointer into no block is given back, for checked mode to report in the call that follows. */
 static void *search(const void *inside)
 {
-    void *const block = wfe_find_anywhere(inside).block;
+    void *const block = wfe_find_anywhere(inside, NULL).block;
     return block != NULL ? block : (void *)inside;
 }
 

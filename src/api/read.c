@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <sched.h>
 
-#include "api/check.h"
+#include "api/check_read.h"
 #include "api/life.h"
 #include "api/process.h"
 #include "platform/error.h"
@@ -17,15 +17,22 @@ void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, wfe_slot
     if (!wfe_tools.checked) {
         return wfe_protect_into(record_of(self), source, slot, parent);
     }
-    wfe_check_protect(self, source, slot, parent);
+    wfe_check_handle("wfe_protect", self);
+    wfe_check_slot("wfe_protect_in", self, slot);
+    wfe_check_source("wfe_protect", source);
+    wfe_check_parent(self, source, slot, parent);
     void *const value = wfe_protect_into(record_of(self), source, slot, parent);
-    wfe_check_protected_value(source, value);
+    wfe_check_note(self, slot, value);
+    wfe_check_value("wfe_protect", self, source, value);
     return value;
 }
 
 void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot)
 {
-    check_handle("wfe_protect_value", self);
+    if (wfe_tools.checked) {
+        wfe_check_handle("wfe_protect_value", self);
+        wfe_check_slot("wfe_protect_value", self, slot);
+    }
     if (pointer == NULL) {
         wfe_slots_clear(record_of(self), slot, 1);
     } else {
@@ -36,13 +43,17 @@ void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot
 
 void wfe_impl_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
 {
-    check_handle("wfe_slot_clear", self);
+    if (wfe_tools.checked) {
+        wfe_check_clear(self, slot);
+    }
     wfe_slots_clear(record_of(self), slot, 1);
 }
 
 void wfe_impl_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
 {
-    check_handle("wfe_slots_return", self);
+    if (wfe_tools.checked) {
+        wfe_check_return(self, slots, count);
+    }
     wfe_slots_clear(record_of(self), slots, count);
     self->spare_taken &= ~(low_bits(count) << (slots - self->spare));
 }

@@ -1,7 +1,7 @@
 /* The calls of sections, where their inline paths end. */
 #include <limits.h>
 
-#include "api/check.h"
+#include "api/check_read.h"
 #include "platform/error.h"
 #include "reclaim/section.h"
 #include "reclaim/slots.h"
@@ -33,12 +33,9 @@ void *wfe_impl_read(wfe_thread_t *self, const volatile void *source)
         return wfe_section_read(record_of(self), source);
     }
     check_in_section("wfe_read", self);
-    if ((uintptr_t)source % sizeof(void *) != 0) {
-        wfe_misuse("wfe_read", "the source %p is not the address of a pointer",
-                   (const void *)source);
-    }
+    wfe_check_source("wfe_read", source);
     void *const value = wfe_section_read(record_of(self), source);
-    wfe_check_protected_value(source, value);
+    wfe_check_value("wfe_read", self, source, value);
     return value;
 }
 
@@ -54,13 +51,18 @@ void wfe_impl_leave(wfe_thread_t *self)
 
 void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
 {
+    check_handle("wfe_cover", self);
     if (block != NULL) {
         check_block("wfe_cover", self, block, 0);
     }
-    if (slot != NULL) {
-        wfe_slots_cover(record_of(self), slot);
-    } else {
+    if (slot == NULL) {
         check_in_section("wfe_cover", self);
         wfe_section_cover(record_of(self));
+    } else if (!wfe_tools.checked) {
+        wfe_slots_cover(record_of(self), slot);
+    } else {
+        wfe_check_slot("wfe_cover", self, slot);
+        wfe_slots_cover(record_of(self), slot);
+        wfe_check_note(self, slot, block);
     }
 }

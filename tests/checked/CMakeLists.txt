@@ -1,1 +1,3 @@
 wfe_add_test(test_checked SOURCES test_checked.c child.c)
+wfe_add_test(test_checked_reads SOURCES test_checked_reads.c child.c)
+wfe_add_test(test_checked_cpp SOURCES test_checked_cpp.cpp child.c)

@@ -22,6 +22,7 @@ static _Noreturn void be_child(const char *check, void (*body)(void), int output
 {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     signal(SIGSEGV, SIG_DFL); /* CMocka's handler would go on with the tests */
+    unsetenv("WFE_STRESS");
     dup2(output, STDERR_FILENO);
     if (check != NULL) {
         setenv("WFE_CHECK", check, 1);
@@ -64,6 +65,20 @@ void assert_stops(const char *check, void (*body)(void), const char *call, const
         fail_msg("expected an abort with \"%s... %s\"; got status %#x and: %s", start, cause,
                  (unsigned)outcome.status, outcome.output);
     }
+}
+
+void assert_warns(void (*body)(void), const char *call, const char *cause)
+{
+    const struct outcome outcome = run_child("1", body);
+    char start[OUTPUT_BYTES];
+    snprintf(start, sizeof start, "libwfe: %s: warning: ", call);
+    if (outcome.status != 0 || strncmp(outcome.output, start, strlen(start)) != 0 ||
+        strstr(outcome.output, cause) == NULL ||
+        strchr(outcome.output, '\n') != strrchr(outcome.output, '\n')) {
+        fail_msg("expected one line \"%s... %s\"; got status %#x and: %s", start, cause,
+                 (unsigned)outcome.status, outcome.output);
+    }
+    assert_passes(NULL, body);
 }
 
 void assert_passes(const char *check, void (*body)(void))

@@ -7,6 +7,10 @@
  * it. `check` is the value of WFE_CHECK, or NULL to unset it. */
 void assert_stops(const char *check, void (*body)(void), const char *call, const char *cause);
 
+/* Asserts that `body` returns in checked mode, and prints just one line: a warning from `call` with
+ * `cause` in it. Outside checked mode it must print nothing. */
+void assert_warns(void (*body)(void), const char *call, const char *cause);
+
 /* Asserts that `body` returns and prints nothing. */
 void assert_passes(const char *check, void (*body)(void));
 
