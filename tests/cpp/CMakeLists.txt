@@ -1,5 +1,9 @@
 wfe_add_test(cpp_objects SOURCES objects_test.cpp LABELS valgrind)
 wfe_add_test(cpp_guard SOURCES guard_test.cpp LABELS valgrind)
+wfe_add_test(cpp_bases SOURCES bases_test.cpp LABELS valgrind)
+wfe_add_test(cpp_section SOURCES section_test.cpp LABELS valgrind)
+wfe_add_test(cpp_deleter SOURCES deleter_test.cpp LABELS valgrind)
+wfe_add_test(cpp_allocator SOURCES allocator_test.cpp LABELS valgrind)
 
 # Passes if the compiler refuses it for the expected reason. Native: no code of this build runs.
 function(add_refusal macro message)

@@ -2,6 +2,8 @@
 #include <thread>
 #include <vector>
 
+#include <wfe/hash_map.h>
+
 #include "fixture.hpp"
 
 static_assert(std::is_nothrow_move_constructible_v<wfe::guard> &&
@@ -95,6 +97,75 @@ void reset_protection_covers_an_object_retired_later(void **)
     assert_empty(arena);
 }
 
+// The address is loaded, reclaimed, protected, and born again in a later era before the recheck.
+void reset_protection_covers_an_address_that_is_reused(void **)
+{
+    const wfe::arena arena = stress_arena(path_flag);
+    wfe::guard guard = arena.make_guard();
+    counted *const loaded = arena.make<counted>(1);
+    const counted *const neighbour = arena.make<counted>(); // keeps the page
+    wfe::retire(loaded);
+    assert_int_equal(alive_after_cleanup(arena), 1);
+
+    guard.reset_protection(loaded);
+    std::vector<counted *> others;
+    for (counted *made; (made = arena.make<counted>(2)) != loaded; others.push_back(made)) {
+        assert_true(others.size() < 10000);
+    }
+    wfe::retire(loaded);
+    wfe::retire(neighbour);
+    for (const counted *const other : others) {
+        wfe::retire(other);
+    }
+    assert_int_equal(alive_after_cleanup(arena), 1);
+    assert_int_equal(loaded->value, 2);
+    guard.reset_protection();
+    assert_empty(arena);
+}
+
+void reset_protection_reads_nothing(void **)
+{
+    struct polymorphic {
+        virtual ~polymorphic() = default;
+    };
+    const wfe::arena arena = stress_arena(path_flag);
+    wfe::guard guard = arena.make_guard();
+    guard.reset_protection(reinterpret_cast<polymorphic *>(alignof(polymorphic)));
+    wfe::retire(arena.make<counted>());
+    assert_empty(arena);
+}
+
+void cover_keeps_what_is_then_published(void **)
+{
+    const wfe::arena arena = stress_arena(path_flag);
+    wfe::guard guard = arena.make_guard();
+    const counted *const object = arena.make<counted>();
+    guard.cover(object);
+    wfe::retire(object);
+    assert_int_equal(alive_after_cleanup(arena), 1);
+    guard.reset_protection();
+    assert_empty(arena);
+}
+
+void a_guard_goes_to_a_maps_get_protected(void **)
+{
+    const wfe::arena arena = stress_arena(path_flag);
+    wfe_hash_map_t *const map = wfe_hash_map_create(arena.get(), 1);
+    assert_int_equal(wfe_hash_map_insert(map, 1, arena.make<counted>(7)), 0);
+    wfe::guard guard;
+    void *value = nullptr;
+    assert_int_equal(wfe_hash_map_get_protected(map, 1, guard.slot(), &value), EINVAL);
+    guard = arena.make_guard();
+    assert_int_equal(wfe_hash_map_get_protected(map, 1, guard, &value), 0);
+
+    wfe_hash_map_destroy(map);
+    wfe_retire(value);
+    assert_int_equal(alive_after_cleanup(arena), 1);
+    assert_int_equal(static_cast<counted *>(value)->value, 7);
+    guard.reset_protection();
+    assert_empty(arena);
+}
+
 void two_guards_walk_a_list(void **)
 {
     const wfe::arena arena = stress_arena(path_flag);
@@ -180,6 +251,10 @@ int main()
         cmocka_unit_test(protection_follows_moves_and_swaps),
         cmocka_unit_test(try_protect_protects_only_the_expected_pointer),
         cmocka_unit_test(reset_protection_covers_an_object_retired_later),
+        cmocka_unit_test(reset_protection_covers_an_address_that_is_reused),
+        cmocka_unit_test(reset_protection_reads_nothing),
+        cmocka_unit_test(cover_keeps_what_is_then_published),
+        cmocka_unit_test(a_guard_goes_to_a_maps_get_protected),
         cmocka_unit_test(two_guards_walk_a_list),
         cmocka_unit_test(slots_run_out_cleanly_and_come_back_in_any_order),
         cmocka_unit_test(a_full_thread_table_throws),

@@ -138,6 +138,38 @@ void an_over_aligned_type_is_aligned(void **)
     assert_empty(arena);
 }
 
+template <std::size_t Alignment>
+void make_aligned_objects()
+{
+    struct alignas(Alignment) aligned final {
+        explicit aligned(bool fails) : part(fails)
+        {
+        }
+        fragile part; // NOLINT(misc-non-private-member-variables-in-classes)
+    };
+    const wfe::arena arena = stress_arena();
+    fragile::destructors = 0;
+    std::array<aligned *, 5> objects{};
+    for (aligned *&entry : objects) {
+        entry = arena.make<aligned>(false);
+        assert_int_equal(reinterpret_cast<std::uintptr_t>(entry) % Alignment, 0);
+        assert_true(throws<std::runtime_error>([&] { wfe::destroy(arena.make<aligned>(true)); }));
+    }
+    assert_int_equal(counted::alive, objects.size());
+    for (const aligned *const entry : objects) {
+        wfe::retire(entry);
+    }
+    assert_empty(arena);
+    assert_int_equal(fragile::destructors, objects.size());
+}
+
+void an_over_aligned_type_may_have_a_destructor(void **)
+{
+    make_aligned_objects<32>();
+    make_aligned_objects<4096>();
+    make_aligned_objects<65536>();
+}
+
 void a_base_in_the_middle_of_the_block_can_be_retired(void **)
 {
     const wfe::arena arena = stress_arena();
@@ -201,6 +233,7 @@ int main()
         cmocka_unit_test(a_throwing_constructor_leaks_nothing_and_runs_no_destructor),
         cmocka_unit_test(a_constructor_may_throw_inside_a_destructor),
         cmocka_unit_test(an_over_aligned_type_is_aligned),
+        cmocka_unit_test(an_over_aligned_type_may_have_a_destructor),
         cmocka_unit_test(a_base_in_the_middle_of_the_block_can_be_retired),
         cmocka_unit_test(an_arena_moves_and_ends_its_retired_objects),
         cmocka_unit_test(a_bad_config_throws_with_the_field_named),
