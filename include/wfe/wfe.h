@@ -44,7 +44,7 @@ WFE_API void *wfe_calloc(size_t count, size_t size);
 WFE_API void *wfe_aligned_alloc(size_t alignment, size_t size);
 
 /** Resizes a block that no other thread can reach. It keeps its arena and its destructor, but not
- * an alignment above 16. A NULL @p block means wfe_malloc(); a @p size of 0 frees nothing.
+ * an alignment above 16. A NULL @p block means wfe_malloc(); a @p size of 0 frees nothing. A large block that grows may get up to a quarter more than it asks for.
  * @return The block, perhaps moved, or NULL, in which case @p block is unchanged. */
 WFE_API void *wfe_realloc(void *block, size_t size);
 
@@ -56,8 +56,9 @@ WFE_API size_t wfe_usable_size(const void *block);
  * thread. NULL is a no-op. Cannot fail. */
 WFE_API void wfe_retire(void *block);
 
-/** Reclaims at once a block that no other thread can reach. A block that has a hold is retired
- * instead. Otherwise as wfe_retire(). */
+/** Reclaims at once a block that no other thread can reach. A block that has a hold, or that a
+ * helping thread may still read, waits for that as a retired one does. Otherwise as wfe_retire().
+ */
 WFE_API void wfe_free(void *block);
 
 /** @} @name Arenas
@@ -127,8 +128,9 @@ WFE_API void *wfe_arena_malloc(wfe_arena_t *arena, size_t size);
 /** As wfe_aligned_alloc(), from @p arena. */
 WFE_API void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size);
 
-/** Returns the arena's empty chunks to its back end. Call wfe_cleanup() first to empty more.
- * @return The bytes returned; always 0 for a ::WFE_RESERVE arena. */
+/** Returns the arena's empty chunks to its back end, and has that discard the other empty pages.
+ * Call wfe_cleanup() first to empty more.
+ * @return The bytes of the chunks, by which wfe_stats::held_bytes falls; always 0 for a ::WFE_RESERVE arena. */
 WFE_API size_t wfe_arena_trim(wfe_arena_t *arena);
 
 /** An arena's counters. A block's bytes are those of its size class, header included. */
@@ -202,7 +204,8 @@ static inline void wfe_enter(wfe_thread_t *self);
 
 /** Begins a section in which plain atomic loads are safe, also from unlinked nodes, as with RCU.
  * Until the outermost wfe_leave() it keeps all that is retired in the arena, so only the arena's
- * limit bounds it. With wfe_read() and wfe_leave(), it is safe in a signal handler. */
+ * limit bounds it. With wfe_read() and wfe_leave(), it is safe in a signal handler for as long as
+ * the thread is attached. */
 static inline void wfe_enter_unbounded(wfe_thread_t *self);
 
 /** Reads an atomic pointer inside a section. The block that it points to stays valid until the
@@ -212,8 +215,8 @@ static inline void wfe_enter_unbounded(wfe_thread_t *self);
  * may be unlinked, check with a sequentially consistent load that it was still linked.
  *
  * @param self The calling thread's handle for the arena of the block that is read.
- * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the
- * memory of a root outside the arena goes away, call wfe_forget_root().
+ * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the memory of
+ * a root outside the arena goes away, call wfe_forget_root().
  * @return The value as stored, mark bits included. */
 static inline void *wfe_read(wfe_thread_t *self, const volatile void *source);
 
@@ -273,7 +276,7 @@ static inline void *wfe_alloc_block(wfe_thread_t *self, size_t size);
  *
  * A destructor runs on any thread, inside a call that allocates, retires, frees or cleans up. It
  * may call the library: it has numbered slots of its own in the block's arena, and destructors that
- * it sets off run after it returns. */
+ * it sets off run after it returns. It must return. */
 WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
 
 /** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */

@@ -18,7 +18,7 @@ tidy() {
 }
 export -f tidy atomics_flag
 
-need_test_tools clang clang-tidy libck-dev liburcu-dev
+need_test_tools clang clang-tidy libck-dev liburcu-dev libtbb-dev libcuckoo-dev libjemalloc-dev
 if [ $# -gt 0 ]; then
     printf '%s\n' "$@"
 else

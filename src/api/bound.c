@@ -20,8 +20,6 @@ enum {
     /* Beyond its slots, a thread that stalls inside the library holds up at most two eras' worth:
      * its reservation, a parked list, or as a helper a section and a handover era. */
     INNER_ERAS = 2,
-    /* A reader's stall may be followed by that of the thread which takes what it had pinned. */
-    STALLS_IN_A_ROW = 2,
     /* What is pinned counts for 4/3, which is above the factor that round.c derives. */
     LAG_DIVISOR = 3,
     /* Alignments that wfe_limit_for() allows for unasked. */
@@ -166,9 +164,11 @@ static total_t retired_bound(const wfe_workload_t *workload, const struct footpr
     const total_t alive_in_era = footprint->live_bytes + batches;
     const unsigned slots = workload->slots != 0 ? workload->slots : 1;
     total_t stalled = (total_t)workload->stalled_readers * (slots + INNER_ERAS) * alive_in_era;
-    /* What readers pin was retired during their stalls, however many of them there are. */
+    /* What readers pin was retired during the last stall, however many of them there are. But each
+     * thread that stalls while it takes from a parked list holds up what an earlier stall left. */
     if (workload->stall_bytes != 0) {
-        const total_t meanwhile = STALLS_IN_A_ROW * (footprint->stall_bytes + batches);
+        const total_t meanwhile =
+            (1 + larger(workload->stalled_readers, 1)) * (footprint->stall_bytes + batches);
         stalled = (workload->flags & WFE_HAS_LONG_SECTIONS) != 0 ? meanwhile
                                                                  : smaller(stalled, meanwhile);
     }

@@ -104,6 +104,7 @@ int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t bor
     }
     *call = (struct deferred){fn, arg};
     *header_of(call) = (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
+    record_of(self)->defers++;
     wfe_retire_block(self, call);
     return 0;
 }

@@ -2,23 +2,25 @@
 #include "api/check.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
-#include "reclaim/ring.h"
+#include "reclaim/pace.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
 static void retire(struct record *self, void *block)
 {
     tools_release_heap();
-    wfe_cleanup_retire(self, block);
+    const bool flushed = wfe_cleanup_retire(self, block, !wfe_destructors_running());
+    for (unsigned i = 0; flushed && wfe_doomed != 0 && i < FOLLOW_UPS; i++) {
+        destructors_run();
+        wfe_cleanup_flush(self);
+    }
     destructors_run();
 }
 
 static void free_now(struct record *self, void *block)
 {
     tools_release_heap();
-    if (!wfe_release_unretired(self, block)) {
-        wfe_cleanup_retire(self, block);
-    }
+    wfe_destructors_free(self, block);
     destructors_run();
 }
 
@@ -86,14 +88,15 @@ size_t wfe_cleanup(wfe_thread_t *self)
     check_handle("wfe_cleanup", self);
     struct record *const record = record_of(self);
     const uint64_t before = ledger_reclaimed(record);
-    /* Destructors may retire more, which is then the caller's to reclaim as well. */
+    /* Destructors may retire more, which is then the caller's to reclaim as well. Calls that they
+     * defer are not: one that defers itself would keep the caller for ever. */
     uint64_t retires;
     do {
         struct cleaner cleaner = cleaner_on_request(record->domain, record);
         wfe_cleanup_all(&cleaner);
-        retires = ring_end(record);
+        retires = ring_end(record) - record->defers;
         destructors_run();
-    } while (ring_end(record) != retires);
+    } while (ring_end(record) - record->defers != retires);
     wfe_cache_flush(&record->cache);
     return ledger_reclaimed(record) - before;
 }

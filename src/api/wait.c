@@ -2,7 +2,9 @@
  * The two calls that wait: for retired blocks to go, and for readers to move on.
  *
  * Neither is woken, since readers must not pay for that. Each looks, sleeps and looks again, and
- * each waits only for what was there at its start, so no load can keep it from finishing.
+ * each waits for a set that stops growing, so no load can keep it from finishing. For a barrier
+ * that is one generation: what was retired before the call, and what joins it before it can be
+ * changed. That is at once, unless the generation before is still waiting too.
  */
 #include <errno.h>
 
@@ -12,11 +14,11 @@
 #include "platform/lock.h"
 #include "platform/timing.h"
 #include "reclaim/cleanup.h"
+#include "reclaim/help.h"
 #include "reclaim/ledger.h"
 #include "reclaim/round.h"
 #include "reclaim/scan.h"
 #include "reclaim/section.h"
-#include "reclaim/settle.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
@@ -138,6 +140,57 @@ static void advance(const struct wait *wait)
     wfe_round_advance(&cleaner);
 }
 
+/* An idle thread whose lease the system has refused to revoke, or NULL. */
+static const struct record *stuck_lease(const struct domain *domain)
+{
+    struct walk walk = walk_start(domain);
+    const struct record *other = NULL;
+    while (domain->leases && !atomic_load(&domain->grants_leases) &&
+           (other = walk_next(&walk)) != NULL && !wfe_section_has_old_lease(other, clock_now(domain))) {
+    }
+    return other;
+}
+
+static int fail_for_the_rest(const struct wait *wait, const char *cause)
+{
+    const struct record *const idle = stuck_lease(&wait->arena->domain);
+    return fail_as_late(wait, idle,
+                        idle != NULL ? "has a lease, and membarrier, which revokes it, is refused" : cause);
+}
+
+static bool is_no_later(uintptr_t source, uintptr_t parent, uint64_t era, void *latest)
+{
+    (void)source;
+    (void)parent;
+    return era <= *(const uint64_t *)latest;
+}
+
+static bool readers_have_left(const struct wait *wait, uint64_t era)
+{
+    struct domain *const domain = &wait->arena->domain;
+    if (clock_now(domain) == era) {
+        advance(wait);
+    }
+    wfe_section_revoke(domain);
+    const struct verdict verdict = scan_for(domain, era);
+    return verdict.key == NO_ERA && (!verdict.by_value || reader_since(domain, era) == NULL);
+}
+
+/* The readers may have left helpers behind, which still load from their sources. */
+static int await_helpers(struct wait *wait)
+{
+    const struct domain *const domain = &wait->arena->domain;
+    uint64_t era = clock_now(domain);
+    while (wfe_helper_claims(domain, is_no_later, &era)) {
+        if (!wait_some(wait)) {
+            return fail_as_late(wait, NULL, "a thread is still helping a reader");
+        }
+        advance(wait);
+    }
+    tools_acquire_heap(); /* pairs with the readers' leaving, and their detaching */
+    return 0;
+}
+
 /* A reader that begins once the clock has moved publishes a later era, and is not waited for. */
 int wfe_synchronize(wfe_arena_t *arena, int timeout_ms)
 {
@@ -150,21 +203,14 @@ int wfe_synchronize(wfe_arena_t *arena, int timeout_ms)
     if (wait.self != NULL && reads_since(wait.self, era)) {
         return fail_as_deadlock(&wait, how_it_reads(wait.self));
     }
-    do {
-        if (clock_now(domain) == era) {
-            advance(&wait);
+    while (!readers_have_left(&wait, era)) {
+        if (!wait_some(&wait)) {
+            const struct record *const culprit = reader_since(domain, era);
+            return culprit != NULL ? fail_as_late(&wait, culprit, how_it_reads(culprit))
+                                   : fail_for_the_rest(&wait, "a thread is still helping a reader");
         }
-        wfe_section_revoke(domain);
-        const struct verdict verdict = scan_for(domain, era);
-        if (verdict.key == NO_ERA && (!verdict.by_value || reader_since(domain, era) == NULL)) {
-            tools_acquire_heap(); /* pairs with the readers' leaving, and their detaching */
-            return 0;
-        }
-    } while (wait_some(&wait));
-    const struct record *const culprit = reader_since(domain, era);
-    return fail_as_late(&wait, culprit,
-                        culprit != NULL ? how_it_reads(culprit)
-                                        : "a helper, or a lease that cannot be revoked, remains");
+    }
+    return await_helpers(&wait);
 }
 
 struct barrier {
@@ -248,7 +294,7 @@ static int fail_barrier_as_late(const struct barrier *barrier)
             return fail_as_late(&barrier->wait, other, "is running a destructor");
         }
     }
-    return fail_as_late(&barrier->wait, NULL,
+    return fail_for_the_rest(&barrier->wait,
                         counter_get(&domain->hold_blocks) != 0
                             ? "a retired block still has a wfe_hold"
                             : "another thread is still reclaiming a block or running a destructor");

@@ -170,11 +170,11 @@ static void retire_as_guest(struct domain *domain, void *block)
     pay(&cleaner, (struct tally){.bytes = PAY_RATE * size}, visits);
 }
 
-void wfe_cleanup_retire(struct record *self, void *block)
+bool wfe_cleanup_retire(struct record *self, void *block, bool may_flush)
 {
     if (self == NULL) {
         retire_as_guest(domain_of_block(block), block);
-        return;
+        return false;
     }
     /* The block is another thread's to reclaim as soon as it is in the ring. */
     const bool paced = atomic_load_explicit(&self->domain->has_objects, memory_order_relaxed) &&
@@ -182,24 +182,34 @@ void wfe_cleanup_retire(struct record *self, void *block)
     const uint64_t blocks = self->handle.batch_blocks + 1;
     const uint64_t bytes = self->handle.batch_bytes + block_bytes(block);
     wfe_impl_ring_add(&self->handle, block, blocks, bytes);
-    const enum pace pace = paced ? pace_object(self) : PACE_WAIT;
+    const enum pace pace = paced ? pace_object(self, may_flush) : PACE_WAIT;
     if (pace != PACE_WAIT || blocks >= self->step_due || bytes >= self->handle.bytes_due) {
         step(self, pace);
     }
+    return pace == PACE_FLUSH_OLD;
 }
 
-/* No reader protects the block, but a helper may still be reading for its last holder. */
+void wfe_cleanup_flush(struct record *self)
+{
+    if (self->objects_waiting > 0) {
+        step(self, PACE_FLUSH);
+    }
+}
+
 void wfe_cleanup_unheld(struct record *self, void *block, unsigned generation)
 {
-    struct domain *const domain = domain_of_block(block);
-    struct cleaner cleaner = cleaner_in_passing(domain, self);
-    struct hand hand = {1, generation, {block}};
-    struct verdict verdict = {0};
+    struct cleaner cleaner = cleaner_in_passing(domain_of_block(block), self);
     note_peak(&cleaner);
-    if (domain_has_helpers(domain)) {
-        verdict = scan_for(domain, clock_retire_era(domain));
-    }
-    wfe_settle(&cleaner, &hand, &verdict);
+    wfe_settle(&cleaner, &(struct hand){1, generation, {block}}, &(struct verdict){0});
+}
+
+void wfe_cleanup_detain(struct record *self, void *block, unsigned generation)
+{
+    struct domain *const domain = domain_of_block(block);
+    ledger_enter(domain, self, generation, 1);
+    counter_add_shared(&domain->guest_blocks, 1);
+    counter_add_shared(&domain->guest_bytes, block_bytes(block));
+    wfe_cleanup_unheld(self, block, generation);
 }
 
 void wfe_cleanup_assist(struct record *self)
@@ -207,6 +217,7 @@ void wfe_cleanup_assist(struct record *self)
     struct cleaner cleaner = cleaner_in_passing(self->domain, self);
     note_peak(&cleaner);
     wfe_round_advance(&cleaner);
+    wfe_section_revoke_unbounded(self->domain);
     pay(&cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, true);
 }
 
@@ -260,17 +271,17 @@ bool wfe_cleanup_round(struct record *self)
 {
     struct cleaner cleaner = cleaner_in_passing(self->domain, self);
     const bool more_parked = clean_rings_and_lists(&cleaner, ROUND_BLOCKS);
-    const bool from_start = self->sweep_from == 0;
+    const bool from_start = counter_get(&self->sweep_from) == 0;
     if (wfe_settle_spilled(&cleaner, &self->sweep_from, &(struct tally){.blocks = ROUND_BLOCKS})) {
         return true;
     }
-    self->sweep_from = 0;
+    counter_set(&self->sweep_from, 0);
     return more_parked || (!from_start && heap_has_marks(&self->domain->heap));
 }
 
 void wfe_cleanup_all(struct cleaner *cleaner)
 {
-    uint64_t cursor = 0;
+    _Atomic uint64_t cursor = 0;
     clean_rings_and_lists(cleaner, UINT64_MAX);
     wfe_settle_spilled(cleaner, &cursor, &(struct tally){.blocks = UINT64_MAX});
 }

@@ -44,10 +44,18 @@ static inline void cleanup_expect(struct domain *domain, void (*destroy)(void *b
     }
 }
 
-/* The paper's retire(). `self` is the caller's record in the block's domain, or NULL. */
-void wfe_cleanup_retire(struct record *self, void *block);
+/* The paper's retire(). `self` is the caller's record in the block's domain, or NULL. Unless
+ * `may_flush`, an object waits as a plain block does. Returns whether the thread is a slow one and
+ * has flushed its ring. */
+bool wfe_cleanup_retire(struct record *self, void *block, bool may_flush);
 
-/* Settles a retired block whose last hold has ended. */
+/* Flushes the ring if objects wait there. */
+void wfe_cleanup_flush(struct record *self);
+
+/* Counts as retired, in this generation, a block that was freed but cannot go yet. */
+void wfe_cleanup_detain(struct record *self, void *block, unsigned generation);
+
+/* Settles a retired block that no reader protects, such as one whose last hold has ended. */
 void wfe_cleanup_unheld(struct record *self, void *block, unsigned generation);
 
 /* Called after a batch's worth of allocation. It keeps the clock moving, so that a stalled reader

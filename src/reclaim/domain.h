@@ -5,7 +5,7 @@
  * while some published interval meets [alloc_era, retire_era]. A protection only ever travels along
  * these arrows:
  *
- *     helper's handover ──► reservation ──► slots, sections ──► helper's claim
+ *     helper's handover ──► reservation ──► slots, sections ──► holds ──► helper's claim
  *
  * Each is written before the one behind it is overwritten, so a scan that reads them in that order
  * cannot miss one that stays in use.
@@ -64,10 +64,13 @@ struct interval {
     _Atomic uint64_t lower, upper;
 };
 
+/* The parent of a read, which names none: any object that exists may own the source's memory. */
+static const uintptr_t ANY_PARENT = 1;
+
 /* What keeps the source of a request in existence; see help.c. */
 struct claim {
     _Atomic uintptr_t source, parent;
-    struct interval section;
+    _Atomic uint64_t era; /* the clock when the request was made */
 };
 
 /* What a scan says of the blocks with one retire_era; see scan.h. */
@@ -135,7 +138,8 @@ struct record {
     uint64_t paid_bytes, step_due;        /* its bytes at the last step, and blocks at the next */
     struct tally visited;                 /* its counts at the last visit */
     unsigned objects_waiting, patience;   /* see pace.h */
-    uint64_t sweep_from;                  /* among the spilled, when the arena is at its limit */
+    _Atomic uint64_t sweep_from;          /* among the spilled, when the arena is at its limit */
+    uint64_t defers; /* entries of its ring that stand for deferred calls */
     uint64_t entered_era;                 /* of its last section ... */
     unsigned entries;                     /* ... and how many began in that era */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */
@@ -165,7 +169,7 @@ struct domain {
     bool leases; /* it may have some; `grants_leases` ends if the system refuses to revoke */
 
     /* Seldom written. */
-    atomic_bool grants_leases;
+    atomic_bool grants_leases, had_unbounded;
     atomic_bool
         has_objects; /* a block with a destructor was allocated, and they are not deferred */
     _Atomic uint64_t generation;    /* of blocks that leave their rings now, modulo GENERATIONS */
@@ -181,7 +185,7 @@ struct domain {
     _Alignas(CACHE_LINE) _Atomic uint64_t ticket;
 
     _Alignas(CACHE_LINE) atomic_bool guest_busy; /* a guest is using the record to advance */
-    _Atomic uint64_t guest_blocks, guest_bytes;  /* all that guests have retired */
+    _Atomic uint64_t guest_blocks, guest_bytes;  /* all that was retired past the rings */
     _Atomic uint64_t hold_blocks, hold_bytes, revocations;
 
     struct heap heap;

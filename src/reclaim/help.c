@@ -5,7 +5,8 @@
  * request is still open. If it is, the requester still keeps the source alive, so there is no gap
  * (Lemma 4). The claim has the addresses of the source and of its parent, where the paper has the
  * parent's era: an era would not cover a root, a parent that is held or freed at once, or memory
- * that goes back to the back end. A read has no parent, so its claim has the section's interval.
+ * that goes back to the back end. A read names no parent, and its source may be in memory that any
+ * destructor frees, so its claim covers every object that was allocated by then.
  *
  * The result. The helper publishes its handover era before it loads, and keeps it until the
  * requester's reservation has that era (Lemma 5).
@@ -17,8 +18,6 @@
 void wfe_help_withdraw(struct record *self)
 {
     atomic_store(&self->handover_era, NO_ERA);
-    atomic_store(&self->helped.section.lower, NO_ERA);
-    atomic_store(&self->helped.parent, 0);
     atomic_store(&self->helped.source, 0);
 }
 
@@ -71,10 +70,9 @@ static void help_thread(struct record *self, struct record *other)
     const uintptr_t source = atomic_load(&claim->source);
     /* These pair with the gate's loads in wfe_free_block() and domain_has_helpers(). */
     __atomic_fetch_add(&self->domain->clock.gate, GATE_HELPER, __ATOMIC_SEQ_CST);
-    atomic_store(&self->helped.source, source);
     atomic_store(&self->helped.parent, atomic_load(&claim->parent));
-    interval_set(&self->helped.section, atomic_load(&claim->section.lower),
-                 atomic_load(&claim->section.upper));
+    atomic_store(&self->helped.era, atomic_load(&claim->era));
+    atomic_store(&self->helped.source, source);
     produce_result(self, other, source, tag);
     wfe_help_withdraw(self);
     __atomic_fetch_sub(&self->domain->clock.gate, GATE_HELPER, __ATOMIC_SEQ_CST);
@@ -110,51 +108,37 @@ bool wfe_increment_era_as_guest(struct domain *domain)
     return true;
 }
 
-void wfe_helper_addresses(const struct domain *domain, address_visitor *visit, void *context)
-{
-    if (!domain_has_helpers(domain)) {
-        return;
-    }
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        const uintptr_t source = atomic_load(&other->helped.source);
-        if (source != 0) {
-            visit(source, NO_ERA, context);
-            visit(atomic_load(&other->helped.parent), NO_ERA, context);
-        }
-    }
-}
-
-struct range {
-    uintptr_t start;
-    size_t size;
-    bool claimed;
-};
-
-static void note_if_within(uintptr_t address, uint64_t since, void *context)
-{
-    struct range *const range = context;
-    (void)since;
-    range->claimed |= address != 0 && address - range->start < range->size;
-}
-
-bool wfe_helper_within(const struct domain *domain, const volatile void *memory, size_t size)
-{
-    struct range range = {(uintptr_t)memory, size, false};
-    wfe_helper_addresses(domain, note_if_within, &range);
-    return range.claimed;
-}
-
-bool wfe_helper_in_section(const struct domain *domain)
+bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context)
 {
     if (!domain_has_helpers(domain)) {
         return false;
     }
     struct walk walk = walk_start(domain);
     for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        if (atomic_load(&other->helped.section.lower) != NO_ERA) {
+        /* The source is written last. If the rest is from a later claim, this one has ended. */
+        const uintptr_t source = atomic_load(&other->helped.source);
+        if (source != 0 && test(source, atomic_load(&other->helped.parent),
+                                atomic_load(&other->helped.era), context)) {
             return true;
         }
     }
     return false;
+}
+
+struct range {
+    uintptr_t start;
+    size_t size;
+};
+
+static bool is_within(uintptr_t source, uintptr_t parent, uint64_t era, void *context)
+{
+    const struct range *const range = context;
+    (void)parent;
+    (void)era;
+    return source - range->start < range->size;
+}
+
+bool wfe_helper_within(const struct domain *domain, const volatile void *memory, size_t size)
+{
+    return wfe_helper_claims(domain, is_within, &(struct range){(uintptr_t)memory, size});
 }

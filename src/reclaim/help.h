@@ -17,13 +17,12 @@ bool wfe_increment_era_as_guest(struct domain *domain);
 /* Takes back all that the record has published as a helper. */
 void wfe_help_withdraw(struct record *self);
 
-/* Visits the source and the parent in each helper's claim. A step or two for each record. */
-void wfe_helper_addresses(const struct domain *domain, address_visitor *visit, void *context);
+/* Whether `test` holds for any helper's claim. Up to three steps for each record. */
+typedef bool claim_test(uintptr_t source, uintptr_t parent, uint64_t era, void *context);
+bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context);
 
 /* Whether a helper may yet load from this memory, although the protect that it helps has returned.
  * No protect may start on the memory any more; then the answer "no" is final. */
 bool wfe_helper_within(const struct domain *domain, const volatile void *memory, size_t size);
-/* Whether a helper is completing a read, whose source may be in memory that any block owns. */
-bool wfe_helper_in_section(const struct domain *domain);
 
 #endif

@@ -6,6 +6,9 @@
  * `patience` objects are waiting. Patience grows by an eighth with each flush of the second kind.
  * A burst therefore leaves about an eighth of its objects behind, and a long run reaches whole
  * batches. What is left behind goes with the next flush of the first kind, by any thread.
+ *
+ * A destructor's own retires never flush, or one that retires its successor would keep its caller
+ * for ever. A slow thread follows them up afterwards, FOLLOW_UPS times at most.
  */
 #ifndef WFE_RECLAIM_PACE_H
 #define WFE_RECLAIM_PACE_H
@@ -16,7 +19,8 @@
 enum {
     /* About 50 microseconds, which is some hundred times what a flush costs. */
     PACE_TICKS = 1 << 17,
-    PATIENCE_GROWTH = 8
+    PATIENCE_GROWTH = 8,
+    FOLLOW_UPS = 4
 };
 
 enum pace {
@@ -35,10 +39,13 @@ static inline void pace_note_flush(struct record *self)
 }
 
 /* The owner has just put an object in its ring. */
-static inline enum pace pace_object(struct record *self)
+static inline enum pace pace_object(struct record *self, bool may_flush)
 {
     counter_set(&self->ring.last_object, self->handle.batch_blocks);
     self->objects_waiting++;
+    if (!may_flush) {
+        return PACE_WAIT;
+    }
     if (wfe_ticks() - counter_get(&self->ring.flushed_at) >= PACE_TICKS) {
         self->patience = 1 + self->objects_waiting / 2;
         return PACE_FLUSH_OLD;

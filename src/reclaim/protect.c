@@ -22,15 +22,13 @@ static bool fast_path(struct record *self, const volatile void *source, void **v
 }
 
 #if WFE_HELPING
-/* The section is claimed up to now, so that it covers the blocks that the thread owns as well. */
-static void post_request(struct record *self, const volatile void *source, const void *parent,
-                         uint64_t lower, uint64_t tag)
+static void post_request(struct record *self, const volatile void *source, uintptr_t parent, uint64_t tag)
 {
     struct request *const request = &self->request;
     atomic_fetch_add(&self->domain->started, 1);
     atomic_store(&request->claim.source, (uintptr_t)source);
-    atomic_store(&request->claim.parent, (uintptr_t)parent);
-    interval_set(&request->claim.section, lower, clock_now(self->domain));
+    atomic_store(&request->claim.parent, parent);
+    atomic_store(&request->claim.era, clock_now(self->domain));
     word_store(&request->result[RESULT_VALUE], tag);
     word_store(&request->result[RESULT_ERA], PENDING);
 }
@@ -58,14 +56,13 @@ static void await_result(struct record *self, const volatile void *source, uint6
     counter_raise(&self->longest_loop, rounds);
 }
 
-static void *slow_path(struct record *self, const volatile void *source, const void *parent,
-                       uint64_t lower)
+static void *slow_path(struct record *self, const volatile void *source, uintptr_t parent)
 {
     uint64_t *const reservation = self->handle.reservation;
     const uint64_t *const result = self->request.result;
     const uint64_t tag = word_load(&reservation[RESERVATION_TAG]);
     const uint64_t era = word_load(&reservation[RESERVATION_ERA]);
-    post_request(self, source, parent, lower, tag);
+    post_request(self, source, parent, tag);
     await_result(self, source, era, tag);
     /* The era comes first: a helper keeps it published only until it sees the tag move. */
     word_store(&reservation[RESERVATION_ERA], word_load(&result[RESULT_ERA]));
@@ -75,17 +72,15 @@ static void *slow_path(struct record *self, const volatile void *source, const v
 }
 #endif
 
-void *wfe_get_protected(struct record *self, const volatile void *source, const void *parent,
-                        uint64_t lower)
+void *wfe_get_protected(struct record *self, const volatile void *source, uintptr_t parent)
 {
     void *value = NULL;
 #if WFE_HELPING
     if (self->domain->force_slow_path || !fast_path(self, source, &value)) {
-        value = slow_path(self, source, parent, lower);
+        value = slow_path(self, source, parent);
     }
 #else
     (void)parent;
-    (void)lower;
     fast_path(self, source, &value); /* Hazard Eras: it has no bound */
 #endif
     return value;
@@ -95,7 +90,7 @@ void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slo
                        const void *parent)
 {
     tools_release(slot);
-    void *const value = wfe_get_protected(self, source, parent, NO_ERA);
+    void *const value = wfe_get_protected(self, source, (uintptr_t)parent);
     wfe_impl_set_era(&slot->era, word_load(&self->handle.reservation[RESERVATION_ERA]));
     tools_acquire(source);
     protect_notify(self);

@@ -10,10 +10,8 @@ enum {
     INLINE_TRIES = 2
 };
 
-/* Leaves in the reservation an era that covers the value. What keeps the source in existence is
- * `parent`, unless it is NULL, or the section that began in `lower`, unless that is NO_ERA. */
-void *wfe_get_protected(struct record *self, const volatile void *source, const void *parent,
-                        uint64_t lower);
+/* Leaves in the reservation an era that covers the value. `parent` is an address, 0 or ANY_PARENT. */
+void *wfe_get_protected(struct record *self, const volatile void *source, uintptr_t parent);
 
 /* The same, and copies that era to the slot. */
 void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slot_t *slot,

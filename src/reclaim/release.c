@@ -26,17 +26,34 @@ void wfe_release(struct record *self, void *block)
     wfe_cache_free(self != NULL ? &self->cache : NULL, block);
 }
 
+/* What a deferred call stands for has no known size, so only its own address counts. */
+bool wfe_block_answers_to(const void *block, uintptr_t address)
+{
+    const uintptr_t marks = sizeof(void *) - 1;
+    return address - (uintptr_t)block < page_of(block)->head.usable_bytes ||
+           (address > marks && block_destructor(block) == wfe_run_deferred &&
+            (address | marks) == ((uintptr_t)((const struct deferred *)block)->arg | marks));
+}
+
+static bool covers(uintptr_t source, uintptr_t parent, uint64_t era, void *block)
+{
+    const uint64_t header = block_header(block);
+    return wfe_block_answers_to(block, source) || wfe_block_answers_to(block, parent) ||
+           (parent == ANY_PARENT && header_has_destructor(header) && header_alloc_era(header) <= era);
+}
+
+bool wfe_helper_needs(const void *block)
+{
+    return wfe_helper_claims(domain_of_block(block), covers, (void *)block);
+}
+
 bool wfe_release_unretired(struct record *self, void *block)
 {
-    const struct domain *const domain = domain_of_block(block);
     const uint64_t header = block_header(block);
-    const bool is_object = header_has_destructor(header);
-    if (((header & BLOCK_DIVERTED) != 0 && wfe_hold_any(block)) ||
-        wfe_helper_within(domain, block, page_of(block)->head.usable_bytes) ||
-        (is_object && wfe_helper_in_section(domain))) {
+    if (((header & BLOCK_DIVERTED) != 0 && wfe_hold_any(block)) || wfe_helper_needs(block)) {
         return false;
     }
-    if (is_object) {
+    if (header_has_destructor(header)) {
         doomed_push(&wfe_doomed, (uintptr_t)block);
     } else {
         wfe_release(self, block);

@@ -45,8 +45,13 @@ static inline void doom_retired(void *block, unsigned generation)
 void wfe_release(struct record *self, void *block);
 
 /* Dooms or releases a block that is not retired. Returns false, and does nothing, if a holder or a
- * helper may still use it: waiting would not be wait-free, so the caller must retire it. */
+ * helper may still use it: waiting would not be wait-free, so it needs wfe_cleanup_detain(). */
 bool wfe_release_unretired(struct record *self, void *block);
+
+/* Whether a protection of this address keeps the block. */
+bool wfe_block_answers_to(const void *block, uintptr_t address);
+/* Whether any helper's claim covers the block. */
+bool wfe_helper_needs(const void *block);
 
 /* The block that stands for a deferred call, and its destructor. */
 struct deferred {

@@ -15,7 +15,7 @@
  * (PAY_RATE - 1), again plus those batches. No thread's role, rate or lifetime enters into it.
  *
  * The ticket has the round's number in its high half, and the next record to visit in its low one.
- * It and the sweep's cursor only share out work, so they are relaxed.
+ * It only shares out work, so it is relaxed.
  */
 #include "reclaim/round.h"
 
@@ -109,21 +109,6 @@ bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota, bool afresh)
     return false;
 }
 
-/* If the CAS fails, another thread has moved the cursor. */
-static bool sweep(struct cleaner *cleaner, struct tally *quota)
-{
-    struct domain *const domain = cleaner->domain;
-    uint64_t start = counter_get(&domain->sweep_from);
-    if (start == UINT64_MAX || !heap_has_marks(&domain->heap)) {
-        return false;
-    }
-    uint64_t cursor = start;
-    const bool more = wfe_settle_spilled(cleaner, &cursor, quota);
-    atomic_compare_exchange_strong_explicit(&domain->sweep_from, &start, more ? cursor : UINT64_MAX,
-                                            memory_order_relaxed, memory_order_relaxed);
-    return more;
-}
-
 bool wfe_round_has_work(const struct domain *domain)
 {
     return counter_get(&domain->lists_due) != 0 || heap_has_marks(&domain->heap);
@@ -136,8 +121,11 @@ void wfe_round_pay(struct cleaner *cleaner, struct tally quota)
     struct domain *const domain = cleaner->domain;
     uint64_t ticket = counter_get(&domain->ticket);
     const bool marking = is_marking(domain, ticket);
-    if ((!marking && sweep(cleaner, &quota)) ||
-        (counter_get(&domain->lists_due) != 0 && wfe_round_drain(cleaner, &quota, false)) ||
+    if (!marking && heap_has_marks(&domain->heap) &&
+        wfe_settle_spilled(cleaner, &domain->sweep_from, &quota)) {
+        return;
+    }
+    if ((counter_get(&domain->lists_due) != 0 && wfe_round_drain(cleaner, &quota, false)) ||
         marking) {
         return;
     }

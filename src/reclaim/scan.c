@@ -1,5 +1,6 @@
 /*
- * The order of the reads is part of the proof: one pass, along the arrows in domain.h.
+ * The order of the reads is part of the proof: one pass, along the arrows in domain.h. Addresses
+ * and helpers' claims come last, and settle.c reads them.
  *
  * The blocks in question were retired before the scan, so a handover era that covers one was
  * published before it too. If no request is open at the start, that era has reached its
@@ -54,11 +55,13 @@ static inline void note_slots(struct scan *scan, const wfe_slot_t *slots, unsign
 }
 
 /* If the upper end belongs to a later interval than the lower one, the earlier has ended. */
-static inline void note_published(struct scan *scan, const struct interval *interval)
+static inline void note_outer(struct scan *scan, const struct interval *interval)
 {
     const uint64_t lower = atomic_load(&interval->lower);
     if (lower != NO_ERA) {
-        note_interval(scan, lower, atomic_load(&interval->upper), false);
+        const uint64_t upper = atomic_load(&interval->upper);
+        note_interval(scan, lower, upper, false);
+        scan->by_value |= upper == ENDLESS; /* it stands for an address */
     }
 }
 
@@ -100,7 +103,7 @@ static inline void note_record(struct scan *scan, const struct record *other)
     note_slots(scan, other->numbered, numbered);
     note_slots(scan, other->numbered + other->domain->bank_slots, numbered);
     note_sections(scan, other);
-    note_published(scan, &other->outer);
+    note_outer(scan, &other->outer);
 }
 
 static void scan_handovers(struct scan *scan, const struct domain *domain)
@@ -119,18 +122,6 @@ static void scan_readers(struct scan *scan, const struct domain *domain)
     }
 }
 
-/* The addresses in their claims are read later still, by settle.c. */
-static void scan_claims(struct scan *scan, const struct domain *domain)
-{
-    if (!domain_has_helpers(domain)) {
-        return;
-    }
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        note_published(scan, &other->helped.section);
-    }
-}
-
 void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
               unsigned count)
 {
@@ -143,7 +134,6 @@ void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct v
         scan_handovers(&scan, domain);
     }
     scan_readers(&scan, domain);
-    scan_claims(&scan, domain);
     for (unsigned i = 0; i < count; i++) {
         verdicts[i].by_value = scan.by_value;
     }
@@ -173,7 +163,7 @@ static void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *value
     }
 }
 
-void wfe_scan_values(const struct record *record, address_visitor *visit, void *context)
+bool wfe_scan_values(const struct record *record, address_visitor *visit, void *context)
 {
     const unsigned bank = record->domain->bank_slots;
     const _Atomic uintptr_t *const values = record->values + WFE_SPARE_SLOTS;
@@ -182,4 +172,6 @@ void wfe_scan_values(const struct record *record, address_visitor *visit, void *
     const unsigned numbered = atomic_load(&record->slots_used);
     visit_values(record->numbered, values, numbered, visit, context);
     visit_values(record->numbered + bank, values + bank, numbered, visit, context);
+    return atomic_load(&record->outer.lower) != NO_ERA &&
+           atomic_load(&record->outer.upper) == ENDLESS;
 }

@@ -20,12 +20,13 @@
 void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
               unsigned count);
 
-/* The verdict from one record alone, leaving out its lease and its work as a helper. It is for
+/* The verdict from one record alone, leaving out its lease and its handover era. It is for
  * telling who is in the way: nothing is reclaimed on its word. */
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era);
 
-/* Visits each address that the record's slots protect by value. A step for each slot in use. */
-void wfe_scan_values(const struct record *record, address_visitor *visit, void *context);
+/* Visits each address that the record's slots protect by value. A step for each slot in use.
+ * Returns whether one may have passed to the record's `outer` interval, and so is not known. */
+bool wfe_scan_values(const struct record *record, address_visitor *visit, void *context);
 
 static inline struct verdict scan_for(const struct domain *domain, uint64_t retire_era)
 {

@@ -70,6 +70,9 @@ void wfe_section_enter_unbounded(struct record *self)
     if (record_depth(self) == 1) {
         wfe_impl_set_era(&self->handle.lower, NO_ERA);
         word_store(&self->handle.unbounded, era);
+        if (!atomic_load(&self->domain->had_unbounded)) {
+            atomic_store(&self->domain->had_unbounded, true);
+        }
         decide_on_lease(self, era);
     } else {
         if (atomic_load(&self->nested) == NO_ERA) {
@@ -131,7 +134,7 @@ static void *read_unbounded(struct record *self, const volatile void *source)
 /* An interval of several eras is no lease: the next section will not begin in its first. */
 static void *read_bounded(struct record *self, const volatile void *source)
 {
-    void *const value = wfe_get_protected(self, source, NULL, own_era(&self->handle.lower));
+    void *const value = wfe_get_protected(self, source, ANY_PARENT);
     wfe_impl_set_era(&self->handle.upper, word_load(&self->handle.reservation[RESERVATION_ERA]));
     divert_leave(self, true);
     wfe_slots_trim_reservation(self);
@@ -153,7 +156,7 @@ void wfe_section_cover(struct record *self)
     divert_leave(self, true);
 }
 
-static bool has_old_lease(const struct record *other, uint64_t clock)
+bool wfe_section_has_old_lease(const struct record *other, uint64_t clock)
 {
     const uint64_t lower = word_load(&other->handle.lower);
     const uint64_t era = lower != NO_ERA ? lower : word_load(&other->handle.unbounded);
@@ -166,7 +169,7 @@ static bool old_lease_stays(const struct domain *domain, uint64_t clock)
     unsigned patience = PATIENT_LOADS;
     struct walk walk = walk_start(domain);
     for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-        for (; has_old_lease(other, clock); patience--) {
+        for (; wfe_section_has_old_lease(other, clock); patience--) {
             if (patience == 0) {
                 return true;
             }
@@ -189,8 +192,24 @@ void wfe_section_revoke(struct domain *domain)
     counter_add_shared(&domain->revocations, 1);
     struct walk walk = walk_start(domain);
     for (struct record *other; (other = walk_next(&walk)) != NULL;) {
-        if (has_old_lease(other, clock)) {
+        if (wfe_section_has_old_lease(other, clock)) {
             atomic_store(&other->revoked, clock - 1); /* pairs with note_section() */
+        }
+    }
+}
+
+void wfe_section_revoke_unbounded(struct domain *domain)
+{
+    if (!domain->leases || !atomic_load(&domain->had_unbounded)) {
+        return;
+    }
+    const uint64_t clock = clock_now(domain);
+    struct walk walk = walk_start(domain);
+    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        const uint64_t era = word_load(&other->handle.unbounded);
+        if (era != NO_ERA && era + walk.end < clock && wfe_section_has_old_lease(other, clock)) {
+            wfe_section_revoke(domain);
+            return;
         }
     }
 }

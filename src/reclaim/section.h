@@ -23,8 +23,13 @@ void wfe_section_drop_lease(struct record *self);
 /* Ends all of the record's sections, and leaves them as a newly attached thread finds them. */
 void wfe_section_reset(struct record *self);
 
+/* Whether the record's thread is idle, with a lease that still counts on an era before `clock`. */
+bool wfe_section_has_old_lease(const struct record *other, uint64_t clock);
 /* Ends the leases of idle threads on eras that the clock has left. It may make a system call, and
  * keeps errno. */
 void wfe_section_revoke(struct domain *domain);
+/* The same, but only if an unbounded section has left such a lease for longer than each thread
+ * takes to retire a batch. That pins new blocks too, so allocation must not go on beside it. */
+void wfe_section_revoke_unbounded(struct domain *domain);
 
 #endif

@@ -32,15 +32,6 @@ struct claims {
     uint64_t found; /* a bit for each */
 };
 
-/* What a deferred call stands for has no known size, so only its own address counts. */
-bool wfe_block_answers_to(const void *block, uintptr_t address)
-{
-    const uintptr_t marks = sizeof(void *) - 1;
-    return address - (uintptr_t)block < page_of(block)->head.usable_bytes ||
-           (block_destructor(block) == wfe_run_deferred &&
-            (address | marks) == ((uintptr_t)((const struct deferred *)block)->arg | marks));
-}
-
 static void note_address(uintptr_t address, uint64_t since, void *context)
 {
     struct claims *const claims = context;
@@ -50,7 +41,15 @@ static void note_address(uintptr_t address, uint64_t since, void *context)
     }
 }
 
-/* This ends the scan: slots, then helpers' claims, along the arrows in domain.h. */
+static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *context)
+{
+    note_address(source, era, context);
+    note_address(parent, era, context);
+    return false;
+}
+
+/* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a hold
+ * or a destructor, so settle_run() looks at the claims again for that. */
 static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
                              bool by_value)
 {
@@ -58,11 +57,13 @@ static uint64_t find_claimed(const struct domain *domain, void *const *blocks, u
     if (by_value) {
         struct walk walk = walk_start(domain);
         for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
-            wfe_scan_values(other, note_address, &claims);
+            if (wfe_scan_values(other, note_address, &claims)) {
+                claims.found = low_bits(count);
+            }
         }
         tools_release_heap(); /* as at the end of wfe_scan() */
     }
-    wfe_helper_addresses(domain, note_address, &claims);
+    wfe_helper_claims(domain, note_claim, &claims);
     return claims.found;
 }
 
@@ -101,6 +102,26 @@ static inline void reclaim_plain(struct record *self, void *block, const struct 
     }
 }
 
+/* No era pins the block, so later sweeps look only at addresses and claims. */
+static void set_aside(const struct cleaner *cleaner, void *block, unsigned generation)
+{
+    cleaner_meets(cleaner, (struct obstacle){.generation = generation, .block = block});
+    spill(block, generation, NO_ERA);
+}
+
+/* The last holder may have left a helper behind, so the claims are read after the holds. */
+static bool is_kept(const struct cleaner *cleaner, void *block, unsigned generation)
+{
+    if (wfe_hold_keeps(block, generation)) {
+        return true;
+    }
+    if (wfe_helper_needs(block)) {
+        set_aside(cleaner, block, generation);
+        return true;
+    }
+    return false;
+}
+
 static void settle_run(struct cleaner *cleaner, const struct run *run)
 {
     void *deferred[HAND_BLOCKS];
@@ -114,10 +135,8 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
         if (is_pinned(header_alloc_era(header), pin)) {
             run->blocks[pinned_count++] = block;
         } else if ((run->claimed & bit(i)) != 0) {
-            cleaner_meets(cleaner,
-                          (struct obstacle){.generation = run->generation, .block = block});
-            spill(block, run->generation, NO_ERA);
-        } else if ((header & BLOCK_DIVERTED) != 0 && wfe_hold_keeps(block, run->generation)) {
+            set_aside(cleaner, block, run->generation);
+        } else if ((header & BLOCK_DIVERTED) != 0 && is_kept(cleaner, block, run->generation)) {
             continue;
         } else if (!header_has_destructor(header)) {
             freed.blocks++;
@@ -175,13 +194,29 @@ static void settle_sweep(struct cleaner *cleaner, struct sweep *sweep)
     sweep->count = 0;
 }
 
+/* The cursor passes the page before its blocks can be spilled again, so that threads which share it
+ * do not look at them twice. If the CAS fails, another has moved it. Relaxed: it only shares out
+ * work. */
+static bool take_page(struct domain *domain, _Atomic uint64_t *cursor, struct marks *marks)
+{
+    uint64_t start = counter_get(cursor);
+    uint64_t next = start;
+    if (start == SWEPT) {
+        return false;
+    }
+    const bool taken = wfe_marks_take(&domain->heap, &next, marks);
+    atomic_compare_exchange_strong_explicit(cursor, &start, taken ? next : SWEPT,
+                                            memory_order_relaxed, memory_order_relaxed);
+    return taken;
+}
+
 /* Each page spends some of the quota, even if a race has left it with no marks. */
-bool wfe_settle_spilled(struct cleaner *cleaner, uint64_t *cursor, struct tally *quota)
+bool wfe_settle_spilled(struct cleaner *cleaner, _Atomic uint64_t *cursor, struct tally *quota)
 {
     struct sweep sweep;
     struct marks marks;
     sweep.count = 0;
-    while (quota_left(*quota) && wfe_marks_take(&cleaner->domain->heap, cursor, &marks)) {
+    while (quota_left(*quota) && take_page(cleaner->domain, cursor, &marks)) {
         struct tally taken = {0, 0};
         for (void *block; (block = wfe_marks_next(&marks)) != NULL; taken.blocks++) {
             const union side *const side = block_side(block);

@@ -2,7 +2,7 @@
  * The fate of retired blocks once a scan has given its verdict.
  *
  *     pinned by an era ───────────► parked under the verdict's key, or spilled if no list is free
- *     protected by its address ───► spilled
+ *     protected by its address ───► spilled; so is one that a helper claims
  *     held ───────────────────────► left to its holders
  *     has a destructor ───────────► doomed, or parked if destructors are deferred
  *     any other ──────────────────► back to the heap
@@ -15,15 +15,14 @@
 
 #include "reclaim/hand.h"
 
+static const uint64_t SWEPT = UINT64_MAX;
+
 /* The verdict is from a scan that began after the blocks were retired. */
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict);
 
 /* Looks at spilled blocks from page `*cursor` on, a whole page at a time, until the quota is spent.
- * Returns false if it came to the last page first. */
-bool wfe_settle_spilled(struct cleaner *cleaner, uint64_t *cursor, struct tally *quota);
-
-/* Whether a protection of this address keeps the block. */
-bool wfe_block_answers_to(const void *block, uintptr_t address);
+ * Returns false if it came to the last page first, which leaves the cursor at SWEPT. */
+bool wfe_settle_spilled(struct cleaner *cleaner, _Atomic uint64_t *cursor, struct tally *quota);
 
 static inline unsigned spilled_generation(const union side *side)
 {

@@ -18,6 +18,8 @@ struct level {
     struct domain *domain;
     unsigned generation;
     uint64_t bytes;
+    bool blocks_cancel;
+    int cancel_state; /* to go back to */
     struct level *outer;
 };
 
@@ -26,6 +28,20 @@ static THREAD_LOCAL struct level *innermost;
 static struct record *own_record(const struct domain *domain)
 {
     return wfe_thread_find(arena_of(domain));
+}
+
+/* A block that must wait joins the generation of the retired one whose destructor frees it. */
+void wfe_destructors_free(struct record *self, void *block)
+{
+    if (wfe_release_unretired(self, block)) {
+        return;
+    }
+    const struct domain *const domain = domain_of_block(block);
+    const struct level *level = innermost;
+    while (level != NULL && level->domain != domain) {
+        level = level->outer;
+    }
+    wfe_cleanup_detain(self, block, level != NULL ? level->generation : ledger_generation(domain));
 }
 
 /* The interrupted code may hold references in its numbered slots, so the destructor gets others. */
@@ -48,9 +64,7 @@ static void run_destructor(void *block)
     }
     block_drop_destructor(block);
     /* The destructor may have protected from the block, and been helped. */
-    if (!wfe_release_unretired(self, block)) {
-        wfe_cleanup_retire(self, block);
-    }
+    wfe_destructors_free(self, block);
 }
 
 bool wfe_destructors_running(void)
@@ -73,8 +87,14 @@ static void note_destroying(struct record *self, bool destroying)
     }
 }
 
+/* A thread that was cancelled in a destructor would lose the blocks that wait behind it, and no
+ * later barrier would return. */
 static void begin_retired(struct level *level, doomed_t link)
 {
+    if (!level->blocks_cancel) {
+        level->blocks_cancel = true;
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &level->cancel_state);
+    }
     level->domain = domain_of_block(doomed_block(link));
     level->generation = link & DOOMED_GENERATION;
     level->bytes = block_bytes(doomed_block(link));
@@ -120,6 +140,9 @@ static void run_level(void)
         run_destructor(block);
     }
     innermost = level.outer;
+    if (level.blocks_cancel) {
+        pthread_setcancelstate(level.cancel_state, NULL);
+    }
     errno = saved_errno;
 }
 

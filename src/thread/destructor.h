@@ -16,6 +16,9 @@ bool wfe_destructors_run_for(const struct domain *domain);
 /* The domain is about to go, so nothing more may be noted in its ledger. */
 void wfe_destructors_forget(const struct domain *domain);
 
+/* Dooms or releases a block that no reader can reach. `self` is the caller's record, or NULL. */
+void wfe_destructors_free(struct record *self, void *block);
+
 bool wfe_destructors_running(void);
 /* Whether a retired block of the domain is waiting for the caller to return. */
 bool wfe_destructors_in_way(const struct domain *domain);

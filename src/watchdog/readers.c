@@ -37,7 +37,8 @@ static void add_sections(struct holdings *holdings, const struct record *record)
     if (!record_is_idle(record)) {
         add_era(holdings, word_load(&record->handle.unbounded), WFE_IN_UNBOUNDED_SECTION, 0);
         add_era(holdings, atomic_load(&record->nested), WFE_IN_UNBOUNDED_SECTION, 0);
-        add_era(holdings, word_load(&record->handle.lower), WFE_IN_SECTION, 0);
+        add_era(holdings, word_load(&record->handle.lower),
+                atomic_load(&record->nested) != NO_ERA ? WFE_IN_UNBOUNDED_SECTION : WFE_IN_SECTION, 0);
     }
 }
 
@@ -64,7 +65,9 @@ static bool read_holdings(const struct record *record, struct holdings *holdings
               WFE_IN_DESTRUCTOR_SLOT);
     add_era(holdings, word_load(&record->handle.reservation[RESERVATION_ERA]), WFE_IN_PROTECT, 0);
     add_era(holdings, atomic_load(&record->outer.lower), WFE_IN_DESTRUCTOR_SLOT, 0);
-    add_era(holdings, atomic_load(&record->helped.section.lower), WFE_IN_HELP, 0);
+    if (atomic_load(&record->helped.source) != 0) {
+        add_era(holdings, atomic_load(&record->helped.era), WFE_IN_HELP, 0);
+    }
     add_era(holdings, atomic_load(&record->handover_era), WFE_IN_HELP, 0);
     /* If the record changed hands meanwhile, the eras may not be that thread's. */
     return holdings->oldest.era != NO_ERA && record->position != GUEST_POSITION &&
@@ -97,7 +100,6 @@ static bool pins_list(const struct record *reader, const struct parked *list)
     const uint64_t key = counter_get(&list->key);
     const struct verdict own = wfe_scan_reader(reader, key);
     return key != NO_ERA && (key == atomic_load(&reader->handover_era) ||
-                             key == atomic_load(&reader->helped.section.lower) ||
                              (is_pinned(counter_get(&list->youngest), own.pin) &&
                               (own.key == key || own.pin > own.key)));
 }

@@ -88,7 +88,7 @@ static void chains_alternate_between_arenas(void **state)
 
     drop = wfe_retire;
     wfe_retire(make_chain(first, second));
-    for (size_t round = tracked_alive() / 2; round > 0; round--) {
+    for (size_t round = tracked_alive() / 2 + 2; round > 0; round--) {
         job_cleanup(first);
         job_cleanup(second);
     }

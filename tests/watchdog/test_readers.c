@@ -86,12 +86,14 @@ static void every_place_that_holds_an_era_is_seen(void **state)
     wfe_impl_publish(self, clock_now(record->domain));
     expect_own_stall(fixture, WFE_IN_PROTECT, 0);
     wfe_clear(self);
-    _Atomic uint64_t *const helper_eras[] = {&record->helped.section.lower, &record->handover_era};
+    _Atomic uint64_t *const helper_eras[] = {&record->helped.era, &record->handover_era};
+    atomic_store(&record->helped.source, (uintptr_t)fixture);
     for (size_t i = 0; i < 2; i++) {
         atomic_store(helper_eras[i], clock_now(record->domain));
         expect_own_stall(fixture, WFE_IN_HELP, 0);
         atomic_store(helper_eras[i], NO_ERA);
     }
+    atomic_store(&record->helped.source, 0);
 }
 
 static void a_thread_that_keeps_its_reservation_fresh_is_not_stalled(void **state)
