@@ -122,9 +122,10 @@ typedef struct wfe_watchdog_config {
  * @return 0, EINVAL or EOVERFLOW for a bad config, EBUSY if it has one, ENOMEM or EAGAIN. */
 WFE_API int wfe_watchdog_start(wfe_arena_t *arena, const wfe_watchdog_config_t *config);
 
-/** Advances the era, reclaims what idle and exited threads left, gives back pages that have stayed empty for a second, runs the checks and acts on them.
- * Any thread may poll, attached or not, also beside the background thread. Destructors may run;
- * if they attach the caller to @p arena, it detaches again.
+/** Advances the era, reclaims what idle and exited threads left, gives back pages that have stayed
+ * empty for a second, runs the checks and acts on them. Any thread may poll, attached or not, also
+ * beside the background thread. Destructors may run; if they attach the caller to @p arena, it
+ * detaches again.
  * @param arena The arena.
  * @param report Receives what the poll found, unless it is NULL.
  * @return 0, or ENOENT if the arena has no watchdog, or that is being stopped. */

@@ -44,7 +44,8 @@ WFE_API void *wfe_calloc(size_t count, size_t size);
 WFE_API void *wfe_aligned_alloc(size_t alignment, size_t size);
 
 /** Resizes a block that no other thread can reach. It keeps its arena and its destructor, but not
- * an alignment above 16. A NULL @p block means wfe_malloc(); a @p size of 0 frees nothing. A large block that grows may get up to a quarter more than it asks for.
+ * an alignment above 16. A NULL @p block means wfe_malloc(); a @p size of 0 frees nothing. A large
+ * block that grows may get up to a quarter more than it asks for.
  * @return The block, perhaps moved, or NULL, in which case @p block is unchanged. */
 WFE_API void *wfe_realloc(void *block, size_t size);
 
@@ -130,7 +131,8 @@ WFE_API void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size
 
 /** Returns the arena's empty chunks to its back end, and has that discard the other empty pages.
  * Call wfe_cleanup() first to empty more.
- * @return The bytes of the chunks, by which wfe_stats::held_bytes falls; always 0 for a ::WFE_RESERVE arena. */
+ * @return The bytes of the chunks, by which wfe_stats::held_bytes falls; always 0 for a
+ * ::WFE_RESERVE arena. */
 WFE_API size_t wfe_arena_trim(wfe_arena_t *arena);
 
 /** An arena's counters. A block's bytes are those of its size class, header included. */
@@ -215,8 +217,8 @@ static inline void wfe_enter_unbounded(wfe_thread_t *self);
  * may be unlinked, check with a sequentially consistent load that it was still linked.
  *
  * @param self The calling thread's handle for the arena of the block that is read.
- * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the memory of
- * a root outside the arena goes away, call wfe_forget_root().
+ * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the
+ * memory of a root outside the arena goes away, call wfe_forget_root().
  * @return The value as stored, mark bits included. */
 static inline void *wfe_read(wfe_thread_t *self, const volatile void *source);
 

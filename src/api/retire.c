@@ -74,12 +74,22 @@ void wfe_retire(void *block)
     }
 }
 
-void wfe_free(void *block)
+__attribute__((noinline)) static void free_by_page(void *block)
 {
     if (WFE_IMPL_LIKELY(in_recent_arena(block))) {
         wfe_free_block(&wfe_thread_state.recent.record->handle, block);
     } else {
         find_and_free(block);
+    }
+}
+
+void wfe_free(void *block)
+{
+    const struct known_arena *const recent = &wfe_thread_state.recent;
+    struct record *const self = recent->record;
+    if (!WFE_IMPL_LIKELY(self != NULL) ||
+        !cache_free_by_shortcut(recent->arena_id, &self->handle, &self->cache, block)) {
+        free_by_page(block);
     }
 }
 

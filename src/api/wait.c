@@ -146,7 +146,8 @@ static const struct record *stuck_lease(const struct domain *domain)
     struct walk walk = walk_start(domain);
     const struct record *other = NULL;
     while (domain->leases && !atomic_load(&domain->grants_leases) &&
-           (other = walk_next(&walk)) != NULL && !wfe_section_has_old_lease(other, clock_now(domain))) {
+           (other = walk_next(&walk)) != NULL &&
+           !wfe_section_has_old_lease(other, clock_now(domain))) {
     }
     return other;
 }
@@ -155,7 +156,8 @@ static int fail_for_the_rest(const struct wait *wait, const char *cause)
 {
     const struct record *const idle = stuck_lease(&wait->arena->domain);
     return fail_as_late(wait, idle,
-                        idle != NULL ? "has a lease, and membarrier, which revokes it, is refused" : cause);
+                        idle != NULL ? "has a lease, and membarrier, which revokes it, is refused"
+                                     : cause);
 }
 
 static bool is_no_later(uintptr_t source, uintptr_t parent, uint64_t era, void *latest)
@@ -294,8 +296,8 @@ static int fail_barrier_as_late(const struct barrier *barrier)
             return fail_as_late(&barrier->wait, other, "is running a destructor");
         }
     }
-    return fail_for_the_rest(&barrier->wait,
-                        counter_get(&domain->hold_blocks) != 0
+    return fail_for_the_rest(
+        &barrier->wait, counter_get(&domain->hold_blocks) != 0
                             ? "a retired block still has a wfe_hold"
                             : "another thread is still reclaiming a block or running a destructor");
 }

@@ -33,7 +33,5 @@ void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES]);
 void wfe_os_sleep(uint64_t nanoseconds);
 /* Writes to every page, so that later accesses take no page fault. */
 void wfe_os_touch(void *memory, size_t size);
-/* Gives the whole pages within the range back to the system. Their contents are lost. */
-void wfe_os_discard(void *memory, size_t size);
 
 #endif

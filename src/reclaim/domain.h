@@ -139,7 +139,7 @@ struct record {
     struct tally visited;                 /* its counts at the last visit */
     unsigned objects_waiting, patience;   /* see pace.h */
     _Atomic uint64_t sweep_from;          /* among the spilled, when the arena is at its limit */
-    uint64_t defers; /* entries of its ring that stand for deferred calls */
+    uint64_t defers;                      /* entries of its ring that stand for deferred calls */
     uint64_t entered_era;                 /* of its last section ... */
     unsigned entries;                     /* ... and how many began in that era */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */

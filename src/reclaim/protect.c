@@ -22,7 +22,8 @@ static bool fast_path(struct record *self, const volatile void *source, void **v
 }
 
 #if WFE_HELPING
-static void post_request(struct record *self, const volatile void *source, uintptr_t parent, uint64_t tag)
+static void post_request(struct record *self, const volatile void *source, uintptr_t parent,
+                         uint64_t tag)
 {
     struct request *const request = &self->request;
     atomic_fetch_add(&self->domain->started, 1);

@@ -10,7 +10,8 @@ enum {
     INLINE_TRIES = 2
 };
 
-/* Leaves in the reservation an era that covers the value. `parent` is an address, 0 or ANY_PARENT. */
+/* Leaves in the reservation an era that covers the value. `parent` is an address, 0 or ANY_PARENT.
+ */
 void *wfe_get_protected(struct record *self, const volatile void *source, uintptr_t parent);
 
 /* The same, and copies that era to the slot. */

@@ -39,7 +39,8 @@ static bool covers(uintptr_t source, uintptr_t parent, uint64_t era, void *block
 {
     const uint64_t header = block_header(block);
     return wfe_block_answers_to(block, source) || wfe_block_answers_to(block, parent) ||
-           (parent == ANY_PARENT && header_has_destructor(header) && header_alloc_era(header) <= era);
+           (parent == ANY_PARENT && header_has_destructor(header) &&
+            header_alloc_era(header) <= era);
 }
 
 bool wfe_helper_needs(const void *block)

@@ -48,8 +48,8 @@ static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *c
     return false;
 }
 
-/* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a hold
- * or a destructor, so settle_run() looks at the claims again for that. */
+/* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a
+ * hold or a destructor, so settle_run() looks at the claims again for that. */
 static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
                              bool by_value)
 {

@@ -38,7 +38,8 @@ static void add_sections(struct holdings *holdings, const struct record *record)
         add_era(holdings, word_load(&record->handle.unbounded), WFE_IN_UNBOUNDED_SECTION, 0);
         add_era(holdings, atomic_load(&record->nested), WFE_IN_UNBOUNDED_SECTION, 0);
         add_era(holdings, word_load(&record->handle.lower),
-                atomic_load(&record->nested) != NO_ERA ? WFE_IN_UNBOUNDED_SECTION : WFE_IN_SECTION, 0);
+                atomic_load(&record->nested) != NO_ERA ? WFE_IN_UNBOUNDED_SECTION : WFE_IN_SECTION,
+                0);
     }
 }
 

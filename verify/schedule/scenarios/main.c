@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "scenarios/heap.h"
 #include "scenarios/scenarios.h"
 #include "scenarios/table.h"
 
@@ -18,6 +19,11 @@ static const struct scenario other_scenarios[] = {
     {"race-turn-empty", race_turn_withdrawal, DIRECTED, E(LATE_DELIVERY)},
     {"pages", heap_pages, 1000, PAGING},
     {"runs", heap_runs, 500, PAGING | E(RUN)},
+    {"race-summary", race_summary, DIRECTED, E(PAGE_RACE)},
+    {"race-refresh", race_refresh, DIRECTED, E(OVERLAP)},
+    {"summaries", pool_summaries, 2000, E(PAGE_RACE) | E(RUN) | E(EMPTY)},
+    {"marks", heap_marks, 500, E(PAGE_RACE) | E(CROSS_FREE)},
+    {"counters", heap_counters, 500, E(PAGE_RACE)},
     {"stack", stack_history, 500, HISTORY},
     {"kp-queue", kp_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
     {"turn-queue", turn_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
