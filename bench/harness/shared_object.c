@@ -20,7 +20,7 @@ enum {
 };
 
 struct object {
-    uint64_t version, copy; /* a reader that finds them different has read freed memory */
+    uint64_t version, negated; /* a reader to whom they do not add up to 0 has read freed memory */
 };
 
 static struct {
@@ -39,7 +39,7 @@ static bool publish(uint64_t version)
     if (fresh == NULL) {
         return false;
     }
-    *fresh = (struct object){version, version};
+    *fresh = (struct object){version, -version};
     struct object *const old = atomic_exchange(&shared.current, fresh);
     if (old != NULL) {
         wfe_retire_block(self, old);
@@ -81,7 +81,7 @@ __attribute__((noinline)) static uint64_t read_and_let_go(wfe_thread_t *self, un
     for (; reads > 0; reads--) {
         wfe_slot_t *const slot = wfe_slots_take(self, 1);
         const struct object *const object = wfe_protect_in(self, &shared.current, slot, NULL);
-        wrong |= object->version ^ object->copy;
+        wrong |= object->version + object->negated;
         wfe_slots_return(self, slot, 1);
     }
     return wrong;
@@ -94,7 +94,7 @@ __attribute__((noinline)) static uint64_t read_and_keep(wfe_thread_t *self, unsi
     wfe_slot_t *const slot = wfe_slots_take(self, 1);
     for (; reads > 0; reads--) {
         const struct object *const object = SCHEME_PROTECT_AGAIN(self, &shared.current, slot, NULL);
-        wrong |= object->version ^ object->copy;
+        wrong |= object->version + object->negated;
     }
     wfe_slots_return(self, slot, 1);
     return wrong;

@@ -102,8 +102,9 @@ def tick_step(most: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if most / (power * factor) <= 6)
 
 
-def line_panel(timeline: Timeline, heading: str, left: float, width: float, most: float) -> list[str]:
-    """Lines that rise above `most` leave the panel."""
+def line_panel(timeline: Timeline, left: float, width: float, most: float, is_close_up: bool) -> list[str]:
+    """Lines that rise above `most` leave the panel. The shaded span is named where no line runs."""
+    heading = "Close-up of the lowest lines" if is_close_up else "The whole range"
     top, height = HEADING + 34, 240
     bottom, step = top + height, tick_step(most)
     ceiling = math.ceil(most / step) * step
@@ -124,7 +125,7 @@ def line_panel(timeline: Timeline, heading: str, left: float, width: float, most
     return [
         *parts,
         text(left + width / 2, bottom + 35, "Seconds", "middle"),
-        text((begins + ends) / 2, top + 16, timeline.shaded_label, "middle", f'fill="{FAINT}"'),
+        text((begins + ends) / 2, bottom - 8 if is_close_up else top + 16, timeline.shaded_label, "middle"),
         f'<clipPath id="{clip}">{box(left, top, width, height, "white")}</clipPath><g clip-path="url(#{clip})">',
         *(stroke([place(*p) for p in line.points], line.colour, 2.2, line.dashed) for line in timeline.lines[::-1]),
         "</g>",
@@ -136,11 +137,11 @@ def line_chart(path: Path, title: str, subtitle: str, timeline: Timeline, close_
     most = max(value for line in timeline.lines for _, value in line.points)
     parts = [
         text(0, 0, timeline.unit, "middle", f'transform="translate(24 {HEADING + 154}) rotate(-90)"'),
-        *line_panel(timeline, "The whole range", 68, 370, most),
-        *line_panel(timeline, "Close-up of the lowest lines", 490, 250, close_up),
+        *line_panel(timeline, 68, 370, most, is_close_up=False),
+        *line_panel(timeline, 490, 250, close_up, is_close_up=True),
     ]
-    top, columns = HEADING + 334, 3
+    top, rows = HEADING + 334, math.ceil(len(timeline.lines) / 2)
     for index, line in enumerate(timeline.lines):
-        x, y = MARGIN + 8 + index % columns * 245, top + index // columns * 20
+        x, y = MARGIN + 8 + index // rows * 370, top + index % rows * 20
         parts += [stroke([(x, y - 4), (x + 26, y - 4)], line.colour, 2.6, line.dashed), text(x + 32, y, line.label)]
-    write(path, title, subtitle, top + math.ceil(len(timeline.lines) / columns) * 20, parts)
+    write(path, title, subtitle, top + rows * 20, parts)

@@ -9,10 +9,11 @@ from pathlib import Path
 import cases
 import plots
 import tables
-from options import parse
+from options import DICT_MOST_SECONDS, parse
 from runs import Plan, Results, run_case, timed, traced
 
 BENCH = Path(__file__).resolve().parent.parent
+FIGURES = BENCH.parent / "docs" / "figures"
 RUNS = 5
 SECONDS = 0.15
 # Long enough to tell growth from levelling off. The peers that grow take some hundred MiB a second.
@@ -49,10 +50,10 @@ def run_reclaim(options: argparse.Namespace, folder: Path) -> None:
     print("Every run's result added up." if options.smoke else f"\n{summary}", flush=True)
 
 
-def run_own_driver(suite: str, options: argparse.Namespace, more: list[str]) -> None:
+def run_own_driver(suite: str, options: argparse.Namespace, seconds: float | None, more: list[str]) -> None:
     command = [sys.executable, "-B", str(BENCH / suite / "main.py"), "--build", str(options.build / suite), *more]
     command += ["--smoke"] * options.smoke
-    for option, value in (("--runs", options.runs), ("--seconds", options.seconds)):
+    for option, value in (("--runs", options.runs), ("--seconds", seconds)):
         command += [option, str(value)] * (value is not None)
     if subprocess.run(command, check=False).returncode != 0:
         sys.exit(f"error: the {suite} suite failed")
@@ -60,11 +61,11 @@ def run_own_driver(suite: str, options: argparse.Namespace, more: list[str]) -> 
 
 def run_alloc(options: argparse.Namespace, folder: Path) -> None:
     chosen = ["--allocator", *options.allocators] if options.allocators else []
-    run_own_driver("alloc", options, ["--csv", str(folder / "alloc.csv"), *chosen])
+    run_own_driver("alloc", options, options.seconds, ["--csv", str(folder / "alloc.csv"), *chosen])
 
 
 def run_dict(options: argparse.Namespace, folder: Path) -> None:
-    run_own_driver("dict", options, [])
+    run_own_driver("dict", options, options.seconds and min(options.seconds, DICT_MOST_SECONDS), [])
     if not options.smoke:
         shutil.copy(options.build / "dict" / "dict.csv", folder)
 
@@ -84,7 +85,7 @@ def main() -> None:
     for suite in options.suites:
         {"reclaim": run_reclaim, "alloc": run_alloc, "dict": run_dict}[suite](options, folder)
         if options.figures:
-            shutil.copytree(folder, BENCH.parent / "docs" / "figures", ignore=shutil.ignore_patterns("*.md"), dirs_exist_ok=True)
+            shutil.copytree(folder, FIGURES, ignore=shutil.ignore_patterns("*.md"), dirs_exist_ok=True)
     print(f"Results: {folder}" + ", and docs/figures" * options.figures)
 
 

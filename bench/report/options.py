@@ -19,6 +19,7 @@ SUITES = ("reclaim", "alloc", "dict")
 # What --scheme calls an allocator, and what the allocator suite does.
 ALLOCATORS = {"wfe_alloc_block": "wfe_alloc_block", "wfe_malloc": "wfe_malloc", "mi_malloc": "mimalloc"}
 MOST_THREADS = 4000
+DICT_MOST_SECONDS = 60
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -37,7 +38,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--threads", nargs="+", default=[], type=int, metavar="N", help="in place of each case's own")
     parser.add_argument("--against", metavar="BUILD", help="also run the libwfe of this checkout or commit, in turns")
     parser.add_argument("--runs", type=int, help="of each scheme in each case (5; 3 for dict)")
-    parser.add_argument("--seconds", type=float, help="counted in each run (0.15)")
+    parser.add_argument("--seconds", type=float, help=f"counted in each run (0.15); dict stops at {DICT_MOST_SECONDS}")
     parser.add_argument("--paper", action="store_true", help="5 runs of 10 s, as in the paper: hours")
     parser.add_argument("--smoke", action="store_true", help="only check that every case runs")
     parser.add_argument("--figures", action="store_true", help="also write the charts and CSV to docs/figures")
@@ -60,8 +61,10 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     if not all(1 <= threads <= MOST_THREADS for threads in options.threads):
         parser.error(f"--threads must be 1 to {MOST_THREADS}")
-    if (options.runs is not None and options.runs < 1) or (options.seconds is not None and not 0.01 <= options.seconds <= 3600):
-        parser.error("--runs must be at least 1, and --seconds 0.01 to 3600")
+    if options.runs is not None and options.runs < 1:
+        parser.error("--runs must be at least 1")
+    if options.seconds is not None and not 0.01 <= options.seconds <= 3600:
+        parser.error("--seconds must be 0.01 to 3600")
     if options.figures and (options.smoke or options.case or options.structure or options.scheme or options.threads):
         parser.error("--figures needs whole suites: leave out --smoke, --case, --structure, --scheme and --threads")
     if options.paper:

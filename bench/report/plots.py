@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import schemes as s
+from cases import Case
 from charts import Bar, Line, Timeline, bar_chart, line_chart
 from ratios import ratio
 from runs import KIB_PER_MIB, NS_PER_US, Results, Series, during_stall, timed, traced
@@ -23,6 +24,7 @@ COLOURS = {
     s.LIBURCU: "#D55E00",
 }
 KINDS = {s.CK_EPOCH: "ck_epoch (epochs)", s.CK_HP: "ck_hp (hazard pointers)", s.LIBURCU: "liburcu (read-copy-update)"}
+GROWING = (s.CK_EPOCH, s.LIBURCU)  # by design, while a reader stalls
 WHISKERS = "Bars are medians; whiskers span all runs."
 
 
@@ -96,28 +98,29 @@ def draw_structures(results: Results, path: Path) -> None:
     bar_chart(path, title, subtitle, panels, mark=1)
 
 
-def draw_stall(results: Results, path: Path) -> None:
-    for case, traces in list(results.items())[:1]:
-        peaks = {scheme: max(series.values("rss_kib")) / KIB_PER_MIB for scheme, series in traces.items()}
-        lines = [
-            Line(
-                f"{scheme.label}: peak {number(peaks[scheme])} MiB",
-                COLOURS[scheme],
-                scheme == s.SLOTS,  # it runs close to the line for sections
-                [(sample["seconds"], sample["rss_kib"] / KIB_PER_MIB) for sample in series.runs],
-            )
-            for scheme, series in traces.items()
-        ]
-        stalls = [during_stall(series) for series in traces.values()]
-        shaded = (min(stall[0]["seconds"] for stall in stalls), min(stall[-1]["seconds"] for stall in stalls))
-        bounded = [peak for scheme, peak in peaks.items() if scheme not in (s.CK_EPOCH, s.LIBURCU)]
-        subtitle = f"{case.threads} threads insert into and remove from a hash map of {case.keys // 2:,} entries. Less is better."
-        timeline = Timeline(lines, shaded, "One reader is stalled", "Resident memory of the process, MiB")
-        line_chart(path, "Memory while a reader stalls", subtitle, timeline, 1.4 * max(bounded or peaks.values()))
+def draw_stall(case: Case, traces: dict[Scheme, Series], path: Path) -> None:
+    peaks = {scheme: max(series.values("rss_kib")) / KIB_PER_MIB for scheme, series in traces.items()}
+    lines = [
+        Line(
+            f"{KINDS.get(scheme, scheme.label)}: peak {number(peaks[scheme])} MiB",
+            COLOURS[scheme],
+            scheme == s.SLOTS,  # it runs close to the line for sections
+            [(sample["seconds"], sample["rss_kib"] / KIB_PER_MIB) for sample in series.runs],
+        )
+        for scheme, series in sorted(traces.items(), key=lambda item: item[0] in GROWING)
+    ]
+    stalls = [during_stall(series) for series in traces.values()]
+    shaded = (min(stall[0]["seconds"] for stall in stalls), min(stall[-1]["seconds"] for stall in stalls))
+    bounded = [peak for scheme, peak in peaks.items() if scheme not in GROWING]
+    subtitle = f"{case.threads} threads insert into and remove from a hash map of {case.keys // 2:,} entries. Less is better."
+    timeline = Timeline(lines, shaded, "One reader is stalled", "Resident memory of the process, MiB")
+    line_chart(path, "Memory while a reader stalls", subtitle, timeline, 1.4 * max(bounded or peaks.values()))
 
 
 def draw(results: Results, folder: Path) -> None:
     for chart in CHARTS:
         draw_bars(timed(results), chart, folder)
     draw_structures(timed(results), folder / "structures.svg")
-    draw_stall(traced(results), folder / "stall.svg")
+    for case, traces in traced(results).items():
+        suffix = "" if len(traced(results)) == 1 else f"_{case.threads}"
+        draw_stall(case, traces, folder / f"stall{suffix}.svg")
