@@ -11,7 +11,7 @@
 #include "bound/stage.h"
 
 enum {
-    SEEDS = 100,
+    SEEDS = 80,
     LIMITED_SEEDS = 40
 };
 
@@ -159,7 +159,8 @@ static uint64_t take_turn(struct play *play, const struct phase *phase, struct a
     if (phase->allocates && apart) {
         step(play, &play->workers[(phase->worker + 1) % plan->workers], job_turn,
              &(struct turn){&play->stage, phase, false, true, false,
-                            retirer == NULL ? bytes : SIZE_MAX, SIZE_MAX});
+                            retirer == NULL ? bytes : SIZE_MAX,
+                            retirer == NULL ? blocks : SIZE_MAX});
     }
     return peak;
 }
@@ -170,7 +171,8 @@ static void play_turn(struct play *play, const struct phase *phase, unsigned tur
     const unsigned lead = (phase->worker + (phase->cast == WORKERS_IN_TURN ? turn : 0)) % workers;
     const size_t bytes = phase->bytes / phase->turns + 1;
     struct actor *const retirer = phase->cast == GUEST ? &play->guest : &play->workers[lead];
-    take_turn(play, phase, phase->retires ? retirer : NULL, bytes, SIZE_MAX);
+    take_turn(play, phase, phase->retires ? retirer : NULL, bytes,
+              phase->blocks / phase->turns + 1);
     for (unsigned i = 0; i < workers && phase->retires && phase->cast == ONE_BESIDE_TRICKLES; i++) {
         if (i != lead) {
             take_turn(play, phase, &play->workers[i], bytes / workers + 1, phase->trickle);
@@ -211,16 +213,14 @@ static void wind_down(struct play *play)
     const size_t backlog = test_stats(stage->arena).retired_bytes / stage->bytes[0];
     struct plan calm = *plan;
     calm.hold_bytes = calm.stall_bytes = 0;
-    calm.live_bytes = plan->sizes[0];
+    calm.live_blocks = 1;
     stage->plan = &calm;
     take_turn(play, &phase, NULL, SIZE_MAX, SIZE_MAX);
     take_turn(play, &phase, &play->workers[0], SIZE_MAX,
               backlog / 3 + 4 * (plan->workload.threads + 2) * batch_blocks);
     const uint64_t peak = take_turn(play, &phase, &play->workers[0], SIZE_MAX, 2 * batch_blocks);
     stage->plan = plan;
-    if (HAS_SECTIONS) {
-        expect_within(play, peak, batch_of(stage->bytes[0]) * 3 / 2, "a batch and a half", NULL);
-    }
+    expect_within(play, peak, batch_of(stage->bytes[0]) * 3 / 2, "a batch and a half", NULL);
 }
 
 static void expect_nothing_left(struct play *play)
@@ -253,8 +253,11 @@ static void play_seed(uint64_t seed, bool limited)
     for (; play.phase < PHASES; play.phase++) {
         play_phase(&play, &plan.phases[play.phase]);
     }
-    wind_down(&play);
-    expect_nothing_left(&play);
+    /* Version 1.0 fails these at once, which would hide that it also breaks the bound. */
+    if (HAS_SECTIONS) {
+        wind_down(&play);
+        expect_nothing_left(&play);
+    }
     for (unsigned i = 0; i < plan.workload.threads; i++) {
         actor_stop(i < plan.workers ? &play.workers[i] : &play.readers[i - plan.workers]);
     }

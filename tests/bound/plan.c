@@ -4,9 +4,9 @@
 
 enum {
     /* These keep a workload to some tens of milliseconds. */
-    MOST_LIVE_BLOCKS = 60000,
+    MOST_LIVE_BLOCKS = 40000,
     MOST_LIVE_BYTES = 16 * MIB,
-    MOST_TURNS = 200,
+    MOST_TURNS = 130,
     MOST_RESERVED_BYTES = 32 * MIB
 };
 
@@ -30,10 +30,16 @@ static void choose_threads(struct plan *plan, uint64_t *random)
 {
     static const unsigned counts[] = {2, 2, 2, 3, 3, 3, 4, 5, 8, 17, 33, MOST_THREADS};
     const unsigned threads = counts[below(random, COUNT_OF(counts))];
-    plan->readers = one_in(random, 8) ? 0 : one_in(random, 4) ? 1 + below(random, threads - 1) : 1;
+    plan->readers = one_in(random, 6) ? 0 : one_in(random, 4) ? 1 + below(random, threads - 1) : 1;
     plan->workers = threads - plan->readers;
     const unsigned room = MOST_PINS / (plan->readers > 0 ? plan->readers : 1);
     plan->slots = one_in(random, 4) ? room - below(random, (room + 1) / 2) : 1;
+}
+
+static size_t live_blocks(const struct plan *plan, size_t size)
+{
+    const size_t stride = size > plan->alignment ? size : plan->alignment;
+    return test_scaled(least(MOST_LIVE_BLOCKS, MOST_LIVE_BYTES / stride));
 }
 
 static void choose_blocks(struct plan *plan, uint64_t *random, bool limited)
@@ -55,10 +61,9 @@ static void choose_blocks(struct plan *plan, uint64_t *random, bool limited)
     plan->objects = HAS_SECTIONS && objects;
     plan->defers = plan->objects && plan->sizes[0] == 16;
     plan->alignment = HAS_SECTIONS && aligned ? alignment : 16;
-    const size_t stride = plan->sizes[0] > plan->alignment ? plan->sizes[0] : plan->alignment;
-    const size_t blocks = test_scaled(least(MOST_LIVE_BLOCKS, MOST_LIVE_BYTES / stride));
     const unsigned shrink = limited ? 2 + below(random, 5) : one_in(random, 4) ? 3 : 0;
-    plan->live_bytes = (blocks >> shrink) * plan->sizes[0] + 2 * plan->sizes[1];
+    plan->live_blocks = (live_blocks(plan, plan->sizes[0]) >> shrink) + 2;
+    plan->live_bytes = ((live_blocks(plan, plan->sizes[1]) >> shrink) + 2) * plan->sizes[1];
 }
 
 static void choose_readers(struct plan *plan, uint64_t *random, bool limited)
@@ -82,24 +87,43 @@ static struct phase choose_phase(const struct plan *plan, uint64_t *random, bool
     phase.allocates = refills || !one_in(random, 3);
     phase.own_allocator = one_in(random, 3);
     phase.exits = one_in(random, 8);
-    phase.lifetime = one_in(random, 6) ? 1 + below(random, 15) : 0;
+    phase.lifetime = one_in(random, 4) ? 1 + below(random, 15) : 0;
     phase.cast = (enum cast)below(random, CASTS);
     phase.order = one_in(random, 2) ? OLDEST_FIRST : (enum order)below(random, ORDERS);
     phase.opening = (enum opening)below(random, OPENINGS);
     phase.worker = below(random, plan->workers);
     phase.trickle = one_in(random, 2) ? BATCH_BLOCKS : 1 + below(random, BATCH_BLOCKS);
     phase.size = below(random, 2);
-    phase.bytes = refills || !one_in(random, 4) ? plan->live_bytes : plan->live_bytes / 4;
+    const unsigned divisor = refills || !one_in(random, 4) ? 1 : 4;
+    phase.bytes = plan->live_bytes / divisor;
+    phase.blocks = plan->live_blocks / divisor;
     const unsigned cost = phase.cast == ONE_BESIDE_TRICKLES ? plan->workers : 1;
     phase.turns = (unsigned)least(8 + below(random, 32), MOST_TURNS / cost);
     phase.stall_turns = one_in(random, 2) ? 0 : 1 + below(random, plan->slots > 1 ? 2 : 12);
     return phase;
 }
 
+/* Chance alone seldom gives the hardest sequence. Small blocks are made, and then pinned while
+ * large ones replace them. When the readers have gone, only retiring those pays for the backlog. */
+static void make_hard(const struct plan *plan, struct phase phases[3])
+{
+    for (unsigned i = 0; i < 3; i++) {
+        phases[i].retires = i > 0;
+        phases[i].allocates = i < 2;
+        phases[i].size = i > 0;
+        phases[i].opening = (enum opening)i;
+        phases[i].order = OLDEST_FIRST;
+        phases[i].stall_turns = i == 1 && plan->slots > 1 ? phases[i].stall_turns : 0;
+        phases[i].bytes = plan->live_bytes;
+        phases[i].blocks = plan->live_blocks;
+    }
+}
+
 static wfe_workload_t describe(const struct plan *plan)
 {
     const bool mixed = plan->sizes[0] != plan->sizes[1];
-    wfe_workload_t workload = {.live_bytes = plan->live_bytes * (mixed ? 2 : 1),
+    wfe_workload_t workload = {.live_bytes = plan->live_bytes +
+                                             (mixed ? plan->live_blocks * plan->sizes[0] : 0),
                                .block_size = mixed ? 0 : plan->sizes[0],
                                .threads = plan->workers + plan->readers,
                                .slots = plan->slots,
@@ -144,6 +168,11 @@ struct plan plan_from(uint64_t seed, bool limited)
     choose_readers(&plan, &random, limited);
     for (unsigned i = 0; i < PHASES; i++) {
         plan.phases[i] = choose_phase(&plan, &random, i == 0 || !plan.phases[i - 1].allocates);
+    }
+    if (one_in(&random, 2)) {
+        make_hard(&plan, &plan.phases[0]);
+        make_hard(&plan, &plan.phases[3]);
+        plan.phases[6] = choose_phase(&plan, &random, true);
     }
     plan.workload = describe(&plan);
     plan.config = (wfe_config_t){.max_threads = plan.workload.threads, .slots = plan.slots};

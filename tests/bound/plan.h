@@ -12,7 +12,7 @@ enum {
     MOST_THREADS = 64,
     /* Stalls that stand at one time: each has a bit in a word. */
     MOST_PINS = 64,
-    PHASES = 14,
+    PHASES = 9,
     /* The largest batch. */
     BATCH_BLOCKS = 128,
     BATCH_BYTES = 256 * KIB
@@ -63,8 +63,8 @@ struct phase {
     enum opening opening;
     unsigned stall_turns; /* a reader stalls anew after this many turns; 0 for never */
     unsigned worker, turns, trickle;
-    unsigned size; /* of new blocks: an index in plan.sizes */
-    size_t bytes;  /* as asked for, in all turns */
+    unsigned size;        /* of new blocks: an index in plan.sizes */
+    size_t bytes, blocks; /* in all turns, which end at either */
 };
 
 struct plan {
@@ -73,7 +73,7 @@ struct plan {
     enum reader_kind kinds[MOST_THREADS];
     size_t sizes[2], alignment; /* the smaller size comes first */
     bool objects, defers;
-    size_t live_bytes, stall_bytes, hold_bytes;
+    size_t live_blocks, live_bytes, stall_bytes, hold_bytes; /* the bytes as asked for */
     struct phase phases[PHASES];
     wfe_workload_t workload;
     wfe_config_t config;

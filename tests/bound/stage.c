@@ -16,10 +16,13 @@ static void count_end(void *block)
 
 static void *allocate(const struct plan *plan, wfe_thread_t *self, size_t size)
 {
-    void (*const destroy)(void *block) = plan->objects ? count_end : NULL;
-    return plan->alignment > 16 ? wfe_alloc_aligned_object(self, plan->alignment, size, destroy)
-           : plan->objects      ? wfe_alloc_object(self, size, destroy)
-                                : wfe_alloc_block(self, size);
+#if HAS_SECTIONS
+    if (plan->alignment > 16) {
+        return wfe_alloc_aligned_object(self, plan->alignment, size,
+                                        plan->objects ? count_end : NULL);
+    }
+#endif
+    return plan->objects ? wfe_alloc_object(self, size, count_end) : wfe_alloc_block(self, size);
 }
 
 static size_t measure(const struct plan *plan, size_t size)
@@ -32,9 +35,9 @@ static size_t measure(const struct plan *plan, size_t size)
     return bytes;
 }
 
-static struct items items_for(size_t bytes, size_t size)
+static struct items items_for(size_t count)
 {
-    struct items items = {.capacity = bytes / size + 2};
+    struct items items = {.capacity = count};
     items.ring = malloc(items.capacity * sizeof *items.ring);
     REQUIRE(items.ring != NULL);
     return items;
@@ -46,8 +49,8 @@ void stage_open(struct stage *stage, const struct plan *plan)
                             .arena = make_arena(plan->config),
                             .random = plan->seed,
                             .bytes = {measure(plan, plan->sizes[0]), measure(plan, plan->sizes[1])},
-                            .live = items_for(plan->live_bytes, plan->sizes[0]),
-                            .held = items_for(plan->hold_bytes, plan->sizes[0])};
+                            .live = items_for(plan->live_blocks),
+                            .held = items_for(plan->hold_bytes / plan->sizes[0] + 1)};
     stage->pins = pins_make(plan->workload.threads, stage->bytes[1]);
     stage_objects_ended = 0;
 }
@@ -156,7 +159,8 @@ static void retire(struct stage *stage, wfe_thread_t *self, struct item item)
 static bool add_item(struct stage *stage, wfe_thread_t *self, unsigned size)
 {
     const struct plan *const plan = stage->plan;
-    if (stage->live.asked_bytes + plan->sizes[size] > plan->live_bytes) {
+    if (stage->live.count == plan->live_blocks ||
+        stage->live.asked_bytes + plan->sizes[size] > plan->live_bytes) {
         return false;
     }
     void *block = NULL;

@@ -211,6 +211,61 @@ static void a_bad_workload_is_refused_by_field(void **state)
     assert_refused(&(wfe_workload_t){.threads = 1, .reserved = {1}}, EINVAL, "reserved");
     assert_refused(&(wfe_workload_t){.live_bytes = SIZE_MAX, .threads = 1, .stalled_readers = 1},
                    EOVERFLOW, "live_bytes");
+    assert_refused(&(wfe_workload_t){.threads = 2, .idle_readers = 3}, EINVAL, "idle_readers is 3");
+    assert_refused(&(wfe_workload_t){.threads = 1, .alignment = 48}, EINVAL, "alignment is 48");
+    assert_refused(&(wfe_workload_t){.threads = 1, .flags = 4}, EINVAL, "flags is 4");
+    assert_refused(&(wfe_workload_t){.threads = 1, .flags = WFE_HAS_LONG_SECTIONS}, EINVAL,
+                   "stall_bytes is 0");
+    assert_refused(
+        &(wfe_workload_t){.threads = 1, .stall_bytes = SIZE_MAX, .flags = WFE_HAS_LONG_SECTIONS},
+        EOVERFLOW, "stall_bytes");
+    assert_refused(&(wfe_workload_t){.threads = 1, .hold_bytes = SIZE_MAX}, EOVERFLOW,
+                   "hold_bytes");
+}
+
+/* A stated stall can only lower the bound, and an idle lease needs no room under a limit. */
+static void each_field_moves_the_bound_as_stated(void **state)
+{
+    (void)state;
+    const wfe_workload_t plain = {.live_bytes = 8 * MIB, .threads = 4, .stalled_readers = 2};
+    wfe_workload_t other = plain;
+    for (other.stall_bytes = 1; other.stall_bytes != 0; other.stall_bytes <<= 8) {
+        assert_in_range(wfe_retired_bound(&other), 1, wfe_retired_bound(&plain));
+    }
+    other.idle_readers = 2;
+    assert_in_range(wfe_retired_bound(&other), wfe_retired_bound(&plain) + 2 * plain.live_bytes,
+                    SIZE_MAX);
+    assert_int_equal(wfe_limit_for(&other), wfe_limit_for(&plain));
+}
+
+static void do_nothing(void *block)
+{
+    (void)block;
+}
+
+/* With no stalled reader, the limit has little room beyond the live blocks. */
+static void the_live_bytes_fit_with_destructors_and_alignment(void **state)
+{
+    (void)state;
+    static const struct {
+        size_t size;
+        uint16_t alignment, stated;
+    } cases[] = {{24, 16, 0},    {56, 32, 0},       {64, 64, 0},          {1024, 256, 0},
+                 {16, 256, 256}, {100, 4096, 4096}, {40000, 32768, 32768}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const size_t count = test_scaled(4 * MIB) / (cases[i].size + cases[i].alignment);
+        const wfe_workload_t workload = {.live_bytes = count * cases[i].size,
+                                         .block_size = cases[i].size,
+                                         .threads = 1,
+                                         .alignment = cases[i].stated};
+        wfe_arena_t *const arena =
+            make_arena((wfe_config_t){.limit_bytes = wfe_limit_for(&workload)});
+        for (size_t block = 0; block < count; block++) {
+            assert_non_null(wfe_alloc_aligned_object(attached(arena), cases[i].alignment,
+                                                     cases[i].size, do_nothing));
+        }
+        wfe_arena_destroy(arena);
+    }
 }
 
 static void the_smallest_workload_gives_a_valid_limit(void **state)
@@ -229,6 +284,8 @@ int main(void)
         cmocka_unit_test(forty_readers_stall_in_different_eras),
         cmocka_unit_test(a_mix_that_shifts_fits_the_sum_of_its_peaks),
         cmocka_unit_test(a_bad_workload_is_refused_by_field),
+        cmocka_unit_test(each_field_moves_the_bound_as_stated),
+        cmocka_unit_test(the_live_bytes_fit_with_destructors_and_alignment),
         cmocka_unit_test(the_smallest_workload_gives_a_valid_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
