@@ -1,133 +1,297 @@
 /*
  * Each function follows the one in the library that it is named for, and takes every loop at its
  * bound. They are for a WFE_RESERVE arena with no destructors and no watcher of peaks. A relaxed
- * load or store is a step like any other, so counter_add() is two.
+ * load or store is a step like any other, so counter_add() is two. The small numbers count the
+ * steps of straight-line code, in the order in which it takes them.
  */
 #include "steps/bounds.h"
 
 #include "reclaim/cleanup.h"
+#include "reclaim/help.h"
 #include "reclaim/protect.h"
-#include "reclaim/spill.h"
+#include "reclaim/ring.h"
+#include "reclaim/round.h"
 #include "steps/heap_bounds.h"
-
-/* The library's constants that no header shows. */
-enum {
-    HANDOVER_TRIES = 2,
-    ROUNDS_PER_PAGE = 2 * PAGE_BYTES / BLOCK_ALIGNMENT / ROUND_BLOCKS,
-    STEP_QUOTA = 2 * BATCH_MAX_BLOCKS / STEPS_PER_BATCH,
-    ASSIST_QUOTA = 3 * BATCH_MAX_BLOCKS
-};
 
 /* Pieces with no loop in them. */
 enum {
     COUNTER = 2,
-    LOCK_AND_UNLOCK = 2
+    FIRST_USE_OF_SLOT = 2,
+    IS_CURRENT = 2,
+    RETIRE_ERA = 2,
+    SECTION_WITHDRAW = 4,
+    HOLD_ANY = 2,
+    HOLD_TAKE_BACK = 4,
+    /* wfe_parked_take(), without its scan. */
+    PARKED_TAKE = 13
 };
+
+enum {
+    PAGE_BLOCKS = PAGE_MAP_WORDS * WORD_BITS
+};
+
+static uint64_t larger(uint64_t one, uint64_t other)
+{
+    return one > other ? one : other;
+}
+
+static uint64_t parts(uint64_t whole, uint64_t part)
+{
+    return (whole + part - 1) / part;
+}
+
+static struct heap_shape heap_of(struct shape shape)
+{
+    return (struct heap_shape){.chunks = shape.chunks, .has_tables = shape.has_holds};
+}
 
 static uint64_t walk(struct shape shape)
 {
-    return 1 + (shape.records + WORD_BITS - 1) / WORD_BITS;
+    return 1 + parts(shape.records, WORD_BITS);
 }
+
+/* Reading. */
 
 static uint64_t slow_rounds(struct shape shape)
 {
     return shape.records + 1;
 }
 
+static uint64_t get_protected(struct shape shape)
+{
+    const uint64_t fast_path = 4 * (FAST_PATH_TRIES - INLINE_TRIES);
+    const uint64_t post_request = 8;
+    return fast_path + 2 + post_request + 4 * slow_rounds(shape) + COUNTER + 5;
+}
+
+static uint64_t trim_reservation(struct shape shape)
+{
+    return 3 + shape.slots + 1;
+}
+
 uint64_t bound_protect(struct shape shape)
 {
-    const uint64_t first_use_of_slot = 2;
-    const uint64_t fast = 6 + 4 * (FAST_PATH_TRIES - INLINE_TRIES);
-    const uint64_t slow = 2 + 6 + 4 * slow_rounds(shape) + COUNTER + 5;
-    return first_use_of_slot + fast + slow + 2;
+    return FIRST_USE_OF_SLOT + 3 * INLINE_TRIES + get_protected(shape) + 2;
 }
+
+uint64_t bound_protect_value(struct shape shape)
+{
+    return FIRST_USE_OF_SLOT + 3 + trim_reservation(shape) + 1;
+}
+
+uint64_t bound_read(struct shape shape)
+{
+    return 1 + IS_CURRENT + 3 + get_protected(shape) + 3 + trim_reservation(shape);
+}
+
+uint64_t bound_enter(struct shape shape)
+{
+    (void)shape;
+    const uint64_t decide_on_lease = 2;
+    return 2 + IS_CURRENT + 4 + decide_on_lease;
+}
+
+uint64_t bound_enter_unbounded(struct shape shape)
+{
+    return bound_enter(shape) + 1;
+}
+
+uint64_t bound_leave(struct shape shape)
+{
+    (void)shape;
+    return 3 + 2 + SECTION_WITHDRAW;
+}
+
+uint64_t bound_cover(struct shape shape)
+{
+    (void)shape;
+    return IS_CURRENT + 3;
+}
+
+/* Advancing and scanning. */
 
 uint64_t bound_advance(struct shape shape)
 {
     const uint64_t produce_result = 8 * slow_rounds(shape) + 1 + 2 * HANDOVER_TRIES + COUNTER;
-    return 3 + walk(shape) + shape.records * (11 + produce_result);
+    const uint64_t help_thread = 11 + produce_result + 5;
+    const uint64_t drop_lease = 3 + SECTION_WITHDRAW;
+    return 2 + walk(shape) + shape.records * help_thread + 1 + drop_lease;
 }
 
 uint64_t bound_scan(struct shape shape)
 {
-    return 2 + 3 * walk(shape) + shape.records * (5 + shape.slots);
+    const uint64_t note_sections = 8;
+    const uint64_t note_record = 3 + shape.slots + note_sections + 2;
+    return 3 + 3 * walk(shape) + shape.records * (1 + note_record + 2);
 }
 
-static struct heap_shape heap_of(struct shape shape)
+static uint64_t helper_addresses(struct shape shape)
 {
-    return (struct heap_shape){.chunks = shape.chunks};
+    return 1 + walk(shape) + 2 * shape.records;
 }
 
-static uint64_t release(struct shape shape)
+/* Settling. A hand pays for finding the addresses that are protected, and each of its blocks for
+ * being compared with them. */
+
+static uint64_t find_claimed(struct shape shape)
 {
-    return 1 + bound_cache_frees(heap_of(shape), 1);
+    return walk(shape) + shape.records * (2 + 2 * shape.slots) + helper_addresses(shape);
+}
+
+/* As if no other block shared its list, or its entry in the ledger. */
+static uint64_t settle_block(struct shape shape)
+{
+    const uint64_t answers_to = shape.records * (shape.slots + 2);
+    const uint64_t parked_add = 2 + 7 * PARKED_LISTS + 6 + 11 + 1;
+    const uint64_t park = parked_add + bound_marks_add(heap_of(shape));
+    const uint64_t hold_keeps = HOLD_ANY + 4 + HOLD_TAKE_BACK;
+    const uint64_t reclaim = hold_keeps + bound_cache_frees(heap_of(shape), 1) + 2 * COUNTER;
+    return answers_to + 1 + larger(park, reclaim);
+}
+
+/* Under one scan, and in two parts. A try that fails has seen another thread take an entry. */
+static uint64_t ring_collect(struct shape shape, uint64_t entries)
+{
+    const uint64_t try = 2 + COUNTER + 1;
+    const uint64_t per_entry = larger(1 + settle_block(shape), try + HAND_BLOCKS + COUNTER);
+    const uint64_t hands = entries / HAND_BLOCKS + 2;
+    return 3 + bound_scan(shape) + hands * (try + find_claimed(shape)) + entries * per_entry + 2;
+}
+
+static uint64_t whole_ring(struct shape shape)
+{
+    return ring_collect(shape, ring_entries(BATCH_MAX_BLOCKS));
+}
+
+static uint64_t parked_mark(struct shape shape)
+{
+    return 2 + bound_scan(shape) + PARKED_LISTS * (1 + 4);
+}
+
+/* Other threads may refill a list with a single block each time, so a hand may be that small. */
+static uint64_t drained_block(struct shape shape)
+{
+    return PARKED_TAKE + bound_scan(shape) + find_claimed(shape) + 1 + settle_block(shape);
+}
+
+/* The steps of wfe_round_drain() that find nothing. */
+static uint64_t drain_in_vain(struct shape shape)
+{
+    return 1 + shape.records * (1 + PARKED_LISTS * PARKED_TAKE);
+}
+
+static uint64_t swept_block(struct shape shape)
+{
+    return parts(bound_scan(shape) + find_claimed(shape), HAND_BLOCKS) + settle_block(shape);
+}
+
+static uint64_t swept_page(struct shape shape)
+{
+    return bound_marks_take(heap_of(shape)) + swept_block(shape);
+}
+
+/* The page that ends a sweep is settled whole, and its last hand may not be full. */
+static uint64_t end_of_sweep(struct shape shape)
+{
+    return bound_marks_take(heap_of(shape)) + PAGE_BLOCKS * swept_block(shape) + bound_scan(shape) +
+           find_claimed(shape);
+}
+
+/* The round. A guest takes two more steps to advance. */
+
+static uint64_t round_visit(struct shape shape)
+{
+    const uint64_t visit_ring = 2 + RETIRE_ERA + 2 + bound_advance(shape) + whole_ring(shape) + 2;
+    return 4 + 2 * parked_mark(shape) + visit_ring;
+}
+
+/* A sweep that passes the quota leaves nothing to drain, and a drain passes it by less. */
+static uint64_t pay(struct shape shape, uint64_t blocks)
+{
+    return round_visit(shape) + 2 + 9 + drain_in_vain(shape) + end_of_sweep(shape) +
+           blocks * larger(swept_page(shape), drained_block(shape));
+}
+
+/* The quota for so many bytes, in the smallest blocks. */
+static uint64_t debt(uint64_t bytes)
+{
+    return parts(PAY_RATE * bytes, BLOCK_ALIGNMENT);
+}
+
+/* The calls. */
+
+uint64_t bound_retire(struct shape shape)
+{
+    const uint64_t seal = RETIRE_ERA + 2 + bound_advance(shape);
+    const uint64_t arm = 5;
+    return 5 + 2 + 2 * ring_collect(shape, BATCH_MAX_BLOCKS) + seal +
+           pay(shape, debt(STEP_BYTES + shape.block_bytes)) + arm;
+}
+
+uint64_t bound_retire_as_guest(struct shape shape)
+{
+    const uint64_t try_to_attach = 1;
+    return try_to_attach + 6 + RETIRE_ERA + 2 + bound_advance(shape) + bound_scan(shape) +
+           find_claimed(shape) + settle_block(shape) + pay(shape, debt(shape.block_bytes));
 }
 
 uint64_t bound_free(struct shape shape)
 {
-    return 2 + walk(shape) + shape.records + release(shape);
+    return 2 + HOLD_ANY + helper_addresses(shape) + bound_cache_frees(heap_of(shape), 1);
 }
 
-/* Reclaiming a block costs more than parking or spilling it. */
-static uint64_t settle(struct shape shape)
+uint64_t bound_hold(struct shape shape)
 {
-    return 3 * COUNTER + 2 + release(shape);
+    return 1 + bound_count_make(heap_of(shape)) + 4;
 }
 
-static uint64_t backlog_scan(struct shape shape)
+uint64_t bound_unhold(struct shape shape)
 {
-    return bound_scan(shape) + 2;
-}
-
-static uint64_t drain(struct shape shape, uint64_t quota)
-{
-    const uint64_t sealed = quota < BATCH_MAX_BLOCKS ? quota : BATCH_MAX_BLOCKS;
-    return (sealed + quota) * settle(shape) + 6 * PARKED_LISTS;
-}
-
-static uint64_t visit(struct shape shape, uint64_t quota)
-{
-    return 1 + LOCK_AND_UNLOCK + backlog_scan(shape) + drain(shape, quota);
-}
-
-static uint64_t tend_ward(struct shape shape, uint64_t quota)
-{
-    return 3 + visit(shape, quota);
-}
-
-static uint64_t sweep(struct shape shape, uint64_t quota)
-{
-    const uint64_t per_page = bound_marks_take(heap_of(shape));
-    const uint64_t once = SWEEP_BLOCKS * (per_page + 2 + settle(shape)) + bound_scan(shape);
-    return 1 + LOCK_AND_UNLOCK + (quota + SWEEP_BLOCKS - 1) / SWEEP_BLOCKS * once;
-}
-
-static uint64_t seal(struct shape shape)
-{
-    return 12 + backlog_scan(shape) + BATCH_MAX_BLOCKS * settle(shape) + bound_advance(shape);
-}
-
-uint64_t bound_retire(struct shape shape)
-{
-    return 6 + seal(shape) + visit(shape, BATCH_MAX_BLOCKS) + tend_ward(shape, STEP_QUOTA) +
-           sweep(shape, SWEEP_RATE * BATCH_MAX_BLOCKS / STEPS_PER_BATCH);
+    return 2 + HOLD_TAKE_BACK + 2 + RETIRE_ERA + bound_scan(shape) + find_claimed(shape) +
+           settle_block(shape);
 }
 
 uint64_t bound_alloc(struct shape shape)
 {
-    const uint64_t assist = 1 + visit(shape, STEP_QUOTA) + tend_ward(shape, ASSIST_QUOTA) +
-                            sweep(shape, ASSIST_QUOTA) + bound_advance(shape);
-    return 3 + assist + bound_cache_alloc(heap_of(shape), 1);
+    const uint64_t assist = 1 + bound_advance(shape) + pay(shape, FAVOUR_BLOCKS);
+    return 3 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
 }
 
+static uint64_t ledger_retired(struct shape shape)
+{
+    return 4 + 5 * shape.records;
+}
+
+static uint64_t cleanup_round(struct shape shape)
+{
+    const uint64_t collect_rings =
+        1 + parts(shape.records, WORD_BITS) * (RETIRE_ERA + bound_advance(shape) + 1) +
+        shape.records * (1 + whole_ring(shape));
+    const uint64_t drain = drain_in_vain(shape) + ROUND_BLOCKS * drained_block(shape) +
+                           HAND_BLOCKS * settle_block(shape);
+    const uint64_t sweep = ROUND_BLOCKS * swept_page(shape) + end_of_sweep(shape);
+    return ledger_retired(shape) + 1 + collect_rings + 1 + shape.records * parked_mark(shape) +
+           drain + sweep + 1;
+}
+
+static uint64_t blocks_in_full_bins(void)
+{
+    uint64_t blocks = 0;
+    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
+        const uint64_t room = BIN_BYTES / wfe_class_strides[size_class];
+        blocks += room < BIN_MAX_BLOCKS ? room : BIN_MAX_BLOCKS;
+    }
+    return blocks;
+}
+
+/* A reserved arena tries enough rounds to empty twice the pages that the block needs. */
 uint64_t bound_alloc_at_limit(struct shape shape)
 {
-    const uint64_t round = 3 + LOCK_AND_UNLOCK + seal(shape) +
-                           shape.records * visit(shape, ROUND_BLOCKS) + sweep(shape, ROUND_BLOCKS);
-    const uint64_t flush = bound_cache_flush(heap_of(shape), CLASS_COUNT * BIN_MAX_BLOCKS);
-    const uint64_t failure = 4 + 4 * shape.records;
-    return bound_alloc(shape) +
-           (ROUNDS_PER_PAGE + 1) * (round + flush + bound_cache_alloc(heap_of(shape), 1)) + failure;
+    const struct heap_shape heap = heap_of(shape);
+    const uint64_t rounds = 2 * PAGE_BYTES / BLOCK_ALIGNMENT / ROUND_BLOCKS + 1;
+    const uint64_t round = cleanup_round(shape) + bound_cache_flush(heap, blocks_in_full_bins()) +
+                           bound_cache_alloc(heap, 1);
+    return bound_alloc(shape) + rounds * round + ledger_retired(shape) + 1;
 }
 
 struct queue_bound bound_kp_enqueue(uint64_t threads)
@@ -156,7 +320,8 @@ struct queue_bound bound_turn_dequeue(uint64_t threads)
 
 uint64_t bound_queue(struct shape shape, struct queue_bound queue)
 {
-    const uint64_t take_and_return_slots = 5;
+    const uint64_t take_and_return_slots =
+        FIRST_USE_OF_SLOT + shape.slots + trim_reservation(shape);
     return queue.own_steps + queue.rounds + take_and_return_slots +
            queue.protects * bound_protect(shape) + queue.allocs * bound_alloc(shape) +
            queue.retires * bound_retire(shape);

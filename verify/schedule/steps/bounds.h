@@ -2,19 +2,33 @@
 #ifndef WFE_SCHEDULE_BOUNDS_H
 #define WFE_SCHEDULE_BOUNDS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct shape {
-    uint64_t records; /* the most threads ever attached at one time, plus the service record */
+    uint64_t records; /* the most threads ever attached at one time, plus the guests' record */
     uint64_t slots;   /* in use by one thread: its spare ones, and twice its numbered ones */
     uint64_t chunks;
+    uint64_t block_bytes; /* of the block that is retired, with its header */
+    bool has_holds;       /* some page has a table of counters */
 };
 
 uint64_t bound_protect(struct shape shape);
+uint64_t bound_protect_value(struct shape shape);
+uint64_t bound_read(struct shape shape);
+uint64_t bound_enter(struct shape shape);
+uint64_t bound_enter_unbounded(struct shape shape);
+uint64_t bound_leave(struct shape shape);
+uint64_t bound_cover(struct shape shape);
 uint64_t bound_advance(struct shape shape);
 uint64_t bound_scan(struct shape shape);
+/* Unless a holder or a helper makes it a retire. */
 uint64_t bound_free(struct shape shape);
+/* When there is room for a table of counters. */
+uint64_t bound_hold(struct shape shape);
+uint64_t bound_unhold(struct shape shape);
 uint64_t bound_retire(struct shape shape);
+uint64_t bound_retire_as_guest(struct shape shape);
 /* Of a block of a size class, when the arena has one. */
 uint64_t bound_alloc(struct shape shape);
 /* Of a block of up to a page, when it has to clean up first, or fails. */

@@ -1,5 +1,6 @@
 /*
- * The victim takes one step at a time, and after each the adversary advances the clock. That means
+ * The victim takes one step at a time, and after each the adversary advances the clock. In a long
+ * call it comes to do so less often, but still before each load of the clock. Advancing means
  * helping first, which ends a slow path at once. So a sparing adversary holds back while a request
  * is open, and instead lets go, one for each try that the victim would win, the threads that
  * it froze between their check for requests and their advance. That is the worst case of Lemma 1.
@@ -11,21 +12,17 @@
 
 #include <inttypes.h>
 
-#include "reclaim/spill.h"
-
 enum {
     /* The least that gives batches their full length. */
     ARENA_BYTES = 128 << 20,
-    MAX_BACKLOG = 1 << 17,
-    /* A live block in each page of the backlog keeps cleanup from ever making room. */
-    LIVE_SPACING = 512,
-    /* The open batch is left this far from full. */
-    BATCH_GAP = 8,
+    /* After so many steps of a call, the adversary acts only once in a stride. */
+    CLOSE_STEPS = 4096,
+    STRIDE = 256,
+    /* Of each thread, where cleanup is to be dear. */
+    VALUE_SLOTS = 8,
     /* Of the longer ordinary operations, in accesses. */
     JOB_LENGTH = 128
 };
-
-static struct actor *const victim = &actors[0];
 
 static struct siege {
     const struct operation *operation;
@@ -33,28 +30,31 @@ static struct siege {
     unsigned others;
     struct record *victim_record;
     struct core_use use; /* by the victim's last call */
-    void **to_retire;
-    unsigned retire_count;
 } siege;
 
 static void attach(struct actor *self)
 {
     wfe_thread_t *const handle = attached();
-    wfe_slots_return(handle, wfe_slots_take(handle, 2), 2);
-    protect_once(self);
-    wfe_clear(handle);
     if (self == victim) {
         siege.victim_record = record_of(handle);
-    } else {
-        own(new_block(SMALL_BLOCK_BYTES)); /* so that it has a page when the arena is full */
     }
 }
 
-static void retire_pile(struct actor *self)
+/* An address that is protected is compared with every block that cleanup looks at. */
+static void use_slots(struct actor *self)
 {
-    (void)self;
-    for (unsigned i = 0; i < siege.retire_count; i++) {
-        wfe_retire(*siege.to_retire++);
+    wfe_thread_t *const handle = attached();
+    wfe_slot_t *const slots = wfe_slots_take(handle, siege.setting.dear ? VALUE_SLOTS : 2);
+    for (unsigned i = 0; siege.setting.dear && i < VALUE_SLOTS; i++) {
+        wfe_protect_value(handle, &siege, &slots[i]);
+    }
+    if (!siege.setting.dear) {
+        wfe_slots_return(handle, slots, 2);
+    }
+    protect_once(self);
+    wfe_clear(handle);
+    if (self != victim) {
+        own(new_block(SMALL_BLOCK_BYTES)); /* so that it has a page when the arena is full */
     }
 }
 
@@ -115,7 +115,7 @@ static bool victim_would_succeed(void)
 {
     const uint64_t *const era = &arena->domain.clock.era;
     const struct record *const record = siege.victim_record;
-    return victim->next.address == (uintptr_t)era &&
+    return victim->next.address == (uintptr_t)era && record != NULL &&
            (has_open_request(record) ? record->handle.reservation[RESERVATION_ERA]
                                      : record->handover_era) == *era;
 }
@@ -140,47 +140,13 @@ static void harass(void)
     }
 }
 
-/* The adversary pins blocks in three places: its own backlog, where they wait for adoption, the
- * victim's parked lists, and among the spilled. */
-static void pile_up(void)
+static void freeze_in_cleanup(void)
 {
-    static void *pile[3 * MAX_BACKLOG + BATCH_MAX_BLOCKS];
-    const unsigned backlog = siege.setting.backlog;
-    const unsigned total = 3 * backlog + BATCH_MAX_BLOCKS - BATCH_GAP;
-    REQUIRE(backlog <= MAX_BACKLOG, "the backlog is too long");
-    for (unsigned i = 0; i < total; i++) {
-        pile[i] = new_block(SMALL_BLOCK_BYTES);
-        if (i % LIVE_SPACING == 0) {
-            own(new_block(SMALL_BLOCK_BYTES));
-        }
-    }
-    operations_fill(siege.operation);
-    protect_once(&director);
-    siege.to_retire = pile;
-    siege.retire_count = backlog;
-    retire_pile(&director);
-    siege.retire_count += BATCH_MAX_BLOCKS - BATCH_GAP;
-    actor_do(victim, retire_pile);
-    const uint64_t retire_era = clock_retire_era(&arena->domain);
-    advance_era(&director);
     for (unsigned i = 1; i <= siege.others; i++) {
         if (!may_thaw(&actors[i])) {
             actor_begin(&actors[i], clean_up);
             actor_advance(&actors[i], random_below(JOB_LENGTH));
         }
-    }
-    while (siege.to_retire < pile + total) {
-        wfe_spill(*siege.to_retire++, retire_era);
-    }
-}
-
-/* The victim's next allocation is to assist, and its next adoption to find the adversary idle. */
-static void make_work_due(void)
-{
-    siege.victim_record->cache.recent_blocks = BATCH_MAX_BLOCKS;
-    siege.victim_record->next_ward = record_of(attached())->position - 1;
-    for (unsigned i = 0; i < 8 * siege.setting.threads; i++) {
-        advance_era(&director);
     }
 }
 
@@ -203,10 +169,17 @@ static void check_queue_call(struct cost *cost, struct queue_bound bound)
             cost->own_steps, cost->protects, bound.own_steps, bound.protects);
 }
 
+static bool is_time_to_harass(const struct actor *actor, void *first_step)
+{
+    const uint64_t steps = actor->steps - *(const uint64_t *)first_step;
+    return steps < CLOSE_STEPS || steps % STRIDE == 0 || actor->next.kind == ACCESS_LOCK ||
+           actor->next.address == (uintptr_t)&arena->domain.clock.era;
+}
+
 static struct cost measure_call(struct shape shape)
 {
     const struct operation *const operation = siege.operation;
-    const struct actor before = *victim;
+    struct actor before = *victim;
     const bool is_queue = operation->queue_bound != NULL;
     const struct queue_bound queue =
         is_queue ? operation->queue_bound(siege.setting.threads) : (struct queue_bound){0};
@@ -215,7 +188,7 @@ static struct cost measure_call(struct shape shape)
     while (victim->job != NULL && !cost.starved) {
         REQUIRE(victim->next.kind != ACCESS_LOCK, "the call takes a lock");
         harass();
-        actor_advance(victim, 1);
+        actor_run(victim, is_time_to_harass, &before.steps);
         cost.steps = victim->steps - before.steps;
         cost.starved = !WFE_HELPING && cost.steps >= STARVED_STEPS;
         REQUIRE(!WFE_HELPING || cost.steps <= cost.bound,
@@ -223,7 +196,7 @@ static struct cost measure_call(struct shape shape)
     }
     actor_finish(victim);
     cost.plain_accesses = victim->plain_accesses - before.plain_accesses;
-    cost.slow_rounds = siege.victim_record->longest_loop;
+    cost.slow_rounds = siege.victim_record != NULL ? siege.victim_record->longest_loop : 0;
     if (is_queue && WFE_HELPING) {
         check_queue_call(&cost, queue);
     }
@@ -246,24 +219,51 @@ void cost_raise(struct cost *worst, struct cost cost)
     worst->starved |= cost.starved;
 }
 
-struct cost hostile_trial(const struct operation *operation, struct setting setting)
+/* The adversary attaches last, so that a round turns to sweeping when it has visited that record.
+ */
+static void lay_siege(void)
 {
-    siege = (struct siege){operation, setting, .others = setting.threads - 2};
+    const struct setting setting = siege.setting;
+    const unsigned first = has_trait(siege.operation, AS_GUEST) ? 1 : 0;
     world_open((wfe_config_t){.limit_bytes = ARENA_BYTES,
-                              .max_threads = setting.threads,
+                              .max_threads = setting.threads - first,
                               .flags = WFE_RESERVE | (setting.forced ? WFE_FORCE_SLOW_PATH : 0)});
-    operations_prepare();
-    for (unsigned i = 0; i <= siege.others; i++) {
+    for (unsigned i = first; i <= siege.others; i++) {
         actor_do(&actors[i], attach);
     }
-    pile_up();
-    make_work_due();
+    operations_prepare(siege.operation);
+    for (unsigned i = first; i <= siege.others; i++) {
+        actor_do(&actors[i], use_slots);
+    }
+    use_slots(&director);
+    pile_up(siege.operation, setting, freeze_in_cleanup);
     if (!setting.pinned) {
         wfe_clear(attached());
     }
-    const struct record *const record = siege.victim_record;
-    const struct shape shape = {setting.threads + 1, record->spare_used + 2 * record->slots_used,
-                                world_chunks()};
+    if (siege.victim_record != NULL) {
+        siege.victim_record->cache.recent_blocks = BATCH_MAX_BLOCKS; /* it is to assist */
+    }
+}
+
+static void do_if_any(job_fn *job)
+{
+    if (job != NULL) {
+        actor_do(victim, job);
+    }
+}
+
+struct cost hostile_trial(const struct operation *operation, struct setting setting)
+{
+    siege = (struct siege){operation, setting, .others = setting.threads - 2};
+    lay_siege();
+    const struct record *const record = record_of(attached());
+    const struct shape shape = {
+        .records = arena->domain.record_count,
+        .slots = record->spare_used + 2 * record->slots_used,
+        .chunks = world_chunks(),
+        /* A queue's nodes are smaller than that. */
+        .block_bytes = operation->queue_bound != NULL ? CACHE_LINE : operation->block_bytes,
+        .has_holds = has_trait(operation, HOLDS)};
     struct cost worst = {0};
     for (unsigned call = 0; call < operation->calls && !worst.starved; call++) {
         for (unsigned i = 1; i <= siege.others; i++) {
@@ -271,12 +271,16 @@ struct cost hostile_trial(const struct operation *operation, struct setting sett
                 refreeze(&actors[i]);
             }
         }
+        do_if_any(operation->before);
+        pile_make_due(setting);
         cost_raise(&worst, measure_call(shape));
+        do_if_any(operation->after);
     }
     for (unsigned i = 1; i <= siege.others; i++) {
         actor_finish(&actors[i]);
     }
-    wfe_clear(attached());
+    world_dismiss();
+    wfe_detach(attached());
     operations_tidy();
     world_close();
     return worst;

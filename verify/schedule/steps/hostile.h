@@ -2,19 +2,11 @@
 #ifndef WFE_SCHEDULE_HOSTILE_H
 #define WFE_SCHEDULE_HOSTILE_H
 
-#include "steps/operations.h"
+#include "steps/pile.h"
 
 enum {
     /* Without helping, a call is taken to starve after this many steps. */
     STARVED_STEPS = 100000
-};
-
-struct setting {
-    unsigned threads; /* the victim and the adversary among them */
-    unsigned backlog; /* blocks in each of three places: see pile_up() */
-    bool forced;      /* WFE_FORCE_SLOW_PATH */
-    bool sparing;     /* the adversary helps nobody */
-    bool pinned;      /* the backlog's reader stays, rather than letting go just before */
 };
 
 /* The worst of the victim's calls. */

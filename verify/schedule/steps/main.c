@@ -11,17 +11,22 @@ enum {
     FORCED = 1,
     SPARING = 2,
     PINNED = 4,
+    DRAINS = 8,
+    DEAR = 16,
     FIELD = 100
 };
 
 enum {
-    /* Just long enough to use up every quota of one call. */
+    /* Just long enough to use up every quota of one call. A large block's retire needs the second,
+     * and is compared with the third. */
     SHORT_BACKLOG_LOG = 13,
     QUICK_BACKLOG_LOG = 15,
     FULL_BACKLOG_LOG = 17,
     /* Counts differ a little with where the pages lie. One that followed the backlog would be about
      * four times as high, or more. */
-    GROWTH_TOLERANCE = 2
+    GROWTH_TOLERANCE = 2,
+    /* The most that a bound may be above the worst count, in the calls that clean up. */
+    MAX_SLACK = 50
 };
 
 struct plan {
@@ -31,9 +36,15 @@ struct plan {
     unsigned variants[8];
 };
 
-static const struct plan quick_plan = {QUICK_BACKLOG_LOG, {2, 8, 64}, 2, {0, FORCED | SPARING}};
-static const struct plan full_plan = {
-    FULL_BACKLOG_LOG, {2, 4, 8, 16, 32, 64}, 4, {0, SPARING, FORCED | SPARING, FORCED | PINNED}};
+static const struct plan quick_plan = {
+    QUICK_BACKLOG_LOG, {2, 8, 64}, 2, {0, FORCED | SPARING | DRAINS}};
+static const struct plan full_plan = {FULL_BACKLOG_LOG,
+                                      {2, 4, 8, 16, 32, 64},
+                                      4,
+                                      {0, SPARING | DRAINS, FORCED | SPARING, FORCED | PINNED}};
+
+/* Only its variants count. */
+static const struct plan dear_plan = {.variant_count = 2, .variants = {DEAR, DEAR | DRAINS}};
 
 static struct cost run_trial(const struct operation *operation, uint64_t seed)
 {
@@ -45,7 +56,8 @@ static struct cost run_trial(const struct operation *operation, uint64_t seed)
             "no trial has this seed");
     return hostile_trial(operation,
                          (struct setting){threads, 1U << seed % FIELD, (variant & FORCED) != 0,
-                                          (variant & SPARING) != 0, (variant & PINNED) != 0});
+                                          (variant & SPARING) != 0, (variant & PINNED) != 0,
+                                          (variant & DRAINS) != 0, (variant & DEAR) != 0});
 }
 
 static uint64_t seed_of(uint64_t variant, unsigned threads, unsigned backlog_log)
@@ -63,33 +75,47 @@ static struct cost worst_of(const struct operation *operation, const struct plan
     return worst;
 }
 
+/* The dear trials are left out of the comparison of backlogs, since their cost would hide it. */
 static void measure(const struct operation *operation, const struct plan *plan, unsigned threads)
 {
-    const struct cost small = worst_of(operation, plan, threads, SHORT_BACKLOG_LOG);
-    struct cost large = worst_of(operation, plan, threads, plan->long_backlog_log);
-    printf("%-15s %7u %9" PRIu64 " %9" PRIu64 " %10" PRIu64 " %9" PRIu64 " %9" PRIu64,
-           operation->name, threads, small.steps, large.steps, large.bound, small.plain_accesses,
-           large.plain_accesses);
-    const bool level = large.steps <= GROWTH_TOLERANCE * small.steps &&
-                       large.plain_accesses <= GROWTH_TOLERANCE * small.plain_accesses;
-    cost_raise(&large, small);
+    const bool is_large = operation->block_bytes >= PAGE_BYTES;
+    const struct cost small =
+        worst_of(operation, plan, threads, is_large ? QUICK_BACKLOG_LOG : SHORT_BACKLOG_LOG);
+    const struct cost large =
+        worst_of(operation, plan, threads, is_large ? FULL_BACKLOG_LOG : plan->long_backlog_log);
+    REQUIRE(large.steps <= GROWTH_TOLERANCE * small.steps &&
+                large.plain_accesses <= GROWTH_TOLERANCE * small.plain_accesses,
+            "its work grows with the backlog, in this variant or an earlier one: from %" PRIu64
+            " steps to %" PRIu64,
+            small.steps, large.steps);
+    struct cost worst = small;
+    cost_raise(&worst, large);
+    if (has_trait(operation, CLEANS)) {
+        cost_raise(&worst, worst_of(operation, &dear_plan, threads, SHORT_BACKLOG_LOG));
+    }
+    printf("%-15s %7u %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %10" PRIu64
+           " %6.1f",
+           operation->name, threads, small.steps, large.steps, small.plain_accesses,
+           large.plain_accesses, worst.steps, worst.bound,
+           (double)worst.bound / (double)worst.steps);
     if (operation->queue_bound != NULL) {
         const struct queue_bound bound = operation->queue_bound(threads);
         printf("  own steps %" PRIu64 " of %" PRIu64 ", protects %" PRIu64 " of %" PRIu64,
-               large.own_steps, bound.own_steps, large.protects, bound.protects);
-    } else if (operation->call == protect_once) {
-        printf("  slow rounds %" PRIu64 " of %u", large.slow_rounds, threads + 2);
+               worst.own_steps, bound.own_steps, worst.protects, bound.protects);
+    } else if (has_trait(operation, SLOW_PATH)) {
+        printf("  slow rounds %" PRIu64 " of %u", worst.slow_rounds, threads + 2);
     }
     printf("\n");
     fflush(stdout);
-    REQUIRE(level, "its work grows with the backlog, in this variant or an earlier one");
-    REQUIRE(operation->call != protect_once || large.slow_rounds >= threads,
+    REQUIRE(!has_trait(operation, SLOW_PATH) || worst.slow_rounds >= threads,
             "the schedule is no longer hostile");
+    REQUIRE(!has_trait(operation, CLEANS) || worst.bound <= MAX_SLACK * worst.steps,
+            "its bound is more than %d times its worst count", MAX_SLACK);
 }
 
 static void expect_starvation(const struct operation *operation, unsigned threads)
 {
-    if (operation->call == protect_once || operation->queue_bound != NULL) {
+    if (has_trait(operation, SLOW_PATH) || operation->queue_bound != NULL) {
         REQUIRE(run_trial(operation, seed_of(0, threads, 0)).starved, "Hazard Eras did not starve");
         printf("Hazard Eras: %s at %u threads starved: not done after %d steps\n", operation->name,
                threads, STARVED_STEPS);
@@ -105,9 +131,9 @@ int main(int argc, char **argv)
     bool found = false;
     if (WFE_HELPING && seed == NULL) {
         printf("The worst call, with backlogs of 3 x %u (short) and 3 x %u (long) blocks\n"
-               "%-15s %7s %19s %10s %19s\n",
+               "%-15s %7s %19s %19s %9s %10s %6s\n",
                1U << SHORT_BACKLOG_LOG, 1U << plan->long_backlog_log, "operation", "threads",
-               "steps: short, long", "bound", "plain: short, long");
+               "steps: short, long", "plain: short, long", "worst", "bound", "slack");
     }
     for (const struct operation *operation = operations; operation->name != NULL; operation++) {
         if (name != NULL && strcmp(name, operation->name) != 0) {

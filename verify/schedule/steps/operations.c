@@ -3,6 +3,8 @@
 #include <wfe/kp_queue.h>
 #include <wfe/turn_queue.h>
 
+#include "arena/plan.h"
+#include "reclaim/cleanup.h"
 #include "reclaim/scan.h"
 
 enum {
@@ -10,14 +12,21 @@ enum {
     SPARE_BLOCKS = 200,
     /* The spare blocks lie this far apart, so that no two go back to a page together. */
     SPREAD = WORD_BITS,
+    /* So many bytes to a block that each step of cleanup owes the most that it can. */
+    SPARE_STRIDE = STEP_BYTES / STEP_BLOCKS,
+    /* Blocks of a page each: enough to fill a batch's bytes. */
+    LARGE_BLOCKS = BATCH_MAX_BYTES / PAGE_BYTES,
+    HELD_BLOCKS = 32,
     QUEUED_VALUES = 64,
-    MAX_OWNED = SPARE_BLOCKS * SPREAD + 8192
+    MAX_OWNED = SPARE_BLOCKS * SPREAD + 16384
 };
 
 static struct materials {
     wfe_kp_queue_t *kp;
     wfe_turn_queue_t *turn;
     void **parent;
+    void *large[LARGE_BLOCKS];
+    unsigned next_large;
     unsigned next_spare, owned_count;
     void *owned[MAX_OWNED];
 } materials;
@@ -28,9 +37,14 @@ void own(void *block)
     materials.owned[materials.owned_count++] = block;
 }
 
+static void **spare(unsigned index)
+{
+    return &materials.owned[(size_t)index * SPREAD];
+}
+
 static void *take_spare(void)
 {
-    void **const place = &materials.owned[materials.next_spare++ * SPREAD];
+    void **const place = spare(materials.next_spare++);
     void *const block = *place;
     *place = NULL;
     return block;
@@ -45,9 +59,61 @@ void protect_once(struct actor *self)
 static void scan_once(struct actor *self)
 {
     (void)self;
-    const uint64_t era = arena->domain.clock.era;
-    uint64_t pin;
-    wfe_scan(&arena->domain, &era, &pin, 1);
+    scan_for(&arena->domain, arena->domain.clock.era);
+}
+
+static void protect_value(struct actor *self)
+{
+    (void)self;
+    wfe_protect_value(attached(), materials.parent, wfe_slot_at(attached(), 0));
+}
+
+static void enter(struct actor *self)
+{
+    (void)self;
+    wfe_enter(attached());
+}
+
+static void enter_unbounded(struct actor *self)
+{
+    (void)self;
+    wfe_enter_unbounded(attached());
+}
+
+static void read_once(struct actor *self)
+{
+    (void)self;
+    wfe_read(attached(), materials.parent);
+}
+
+static void cover(struct actor *self)
+{
+    (void)self;
+    wfe_cover(attached(), materials.parent, NULL);
+}
+
+static void leave(struct actor *self)
+{
+    (void)self;
+    wfe_leave(attached());
+}
+
+static void hold_spare(struct actor *self)
+{
+    (void)self;
+    REQUIRE(wfe_hold(*spare(materials.next_spare)) == 0, "%s", wfe_last_error());
+}
+
+static void end_hold(struct actor *self)
+{
+    (void)self;
+    wfe_unhold(*spare(materials.next_spare++));
+}
+
+static void unhold_retired(struct actor *self)
+{
+    (void)self;
+    wfe_unhold(take_spare());
 }
 
 static void alloc_small(struct actor *self)
@@ -65,7 +131,13 @@ static void alloc_page(struct actor *self)
 static void retire_spare(struct actor *self)
 {
     (void)self;
-    wfe_retire_block(attached(), take_spare());
+    wfe_retire(take_spare());
+}
+
+static void retire_large(struct actor *self)
+{
+    (void)self;
+    wfe_retire(materials.large[materials.next_large++]);
 }
 
 static void free_spare(struct actor *self)
@@ -109,25 +181,62 @@ static void turn_pass(struct actor *self)
 }
 
 const struct operation operations[] = {
-    {"protect", protect_once, 16, bound_protect, NULL, advance_era},
-    {"advance", advance_era, 16, bound_advance, NULL, protect_once},
-    {"scan", scan_once, 4, bound_scan, NULL, NULL},
-    {"free", free_spare, SPARE_BLOCKS, bound_free, NULL, NULL},
-    {"retire", retire_spare, 64, bound_retire, NULL, NULL},
-    {"alloc", alloc_small, 200, bound_alloc, NULL, NULL},
-    {"alloc-at-limit", alloc_page, 1, bound_alloc_at_limit, NULL, NULL},
-    {"kp-enqueue", kp_enqueue, 12, NULL, bound_kp_enqueue, kp_enqueue},
-    {"kp-dequeue", kp_dequeue, 32, NULL, bound_kp_dequeue, kp_pass},
-    {"turn-enqueue", turn_enqueue, 12, NULL, bound_turn_enqueue, turn_enqueue},
-    {"turn-dequeue", turn_dequeue, 32, NULL, bound_turn_dequeue, turn_pass},
+    {"protect", protect_once, 16, bound_protect, .rival = advance_era, .traits = SLOW_PATH},
+    {"protect-value", protect_value, 4, .bound = bound_protect_value},
+    {"enter", enter, 8, bound_enter, .after = leave},
+    {"enter-unbounded", enter_unbounded, 8, bound_enter_unbounded, .after = leave},
+    {"read", read_once, 16, bound_read, .rival = advance_era, .traits = SLOW_PATH, .before = enter,
+     .after = leave},
+    {"cover", cover, 4, bound_cover, .before = enter, .after = leave},
+    {"leave", leave, 4, bound_leave, .before = enter},
+    {"advance", advance_era, 16, bound_advance, .rival = protect_once},
+    {"scan", scan_once, 4, .bound = bound_scan},
+    {"hold", hold_spare, HELD_BLOCKS, bound_hold, .traits = HOLDS, .after = end_hold},
+    {"unhold", unhold_retired, HELD_BLOCKS, bound_unhold, .rival = protect_once, .traits = HOLDS},
+    {"free", free_spare, SPARE_BLOCKS, .bound = bound_free},
+    {"retire", retire_spare, 3 * STEP_BLOCKS, bound_retire, .traits = CLEANS,
+     .block_bytes = SPARE_STRIDE},
+    {"retire-large", retire_large, LARGE_BLOCKS, bound_retire, .traits = CLEANS,
+     .block_bytes = PAGE_BYTES},
+    {"retire-guest", retire_spare, 4, bound_retire_as_guest, .traits = CLEANS | AS_GUEST,
+     .block_bytes = SPARE_STRIDE},
+    {"alloc", alloc_small, 200, bound_alloc, .traits = CLEANS},
+    {"alloc-at-limit", alloc_page, 1, bound_alloc_at_limit, .traits = CLEANS | AT_LIMIT},
+    {"kp-enqueue", kp_enqueue, 12, .queue_bound = bound_kp_enqueue, .rival = kp_enqueue},
+    {"kp-dequeue", kp_dequeue, 32, .queue_bound = bound_kp_dequeue, .rival = kp_pass},
+    {"turn-enqueue", turn_enqueue, 12, .queue_bound = bound_turn_enqueue, .rival = turn_enqueue},
+    {"turn-dequeue", turn_dequeue, 32, .queue_bound = bound_turn_dequeue, .rival = turn_pass},
     {0},
 };
 
-void operations_prepare(void)
+static void *new_block_of(size_t size, size_t bytes)
 {
-    materials.next_spare = materials.owned_count = 0;
+    void *const block = new_block(size);
+    REQUIRE(block_bytes(block) == bytes, "a block of size %zu no longer takes %zu", size, bytes);
+    return block;
+}
+
+/* So that each unhold is the last, and reclaims its block. */
+static void leave_to_holders(void)
+{
+    for (unsigned i = 0; i < HELD_BLOCKS; i++) {
+        REQUIRE(wfe_hold(*spare(i)) == 0, "%s", wfe_last_error());
+        wfe_retire(*spare(i));
+    }
+    wfe_cleanup(attached());
+}
+
+void operations_prepare(const struct operation *operation)
+{
+    materials.next_spare = materials.next_large = materials.owned_count = 0;
     for (unsigned i = 0; i < SPARE_BLOCKS * SPREAD; i++) {
-        alloc_small(&director);
+        own(new_block_of(SPARE_STRIDE - WFE_IMPL_HEADER_BYTES, SPARE_STRIDE));
+    }
+    for (unsigned i = 0; operation->call == retire_large && i < LARGE_BLOCKS; i++) {
+        materials.large[i] = new_block_of(PAGE_BYTES / 2, PAGE_BYTES);
+    }
+    if (operation->call == unhold_retired) {
+        leave_to_holders();
     }
     own(materials.parent = new_block(sizeof(void *)));
     *materials.parent = NULL;
@@ -142,7 +251,7 @@ void operations_prepare(void)
 void operations_fill(const struct operation *operation)
 {
     /* It stops short of an allocation that fails, because that would clean up. */
-    while (operation->call == alloc_page && pool_has(&arena->domain.heap.pool, LIST_EMPTY)) {
+    while (has_trait(operation, AT_LIMIT) && pool_has(&arena->domain.heap.pool, LIST_EMPTY)) {
         alloc_page(&director);
     }
 }

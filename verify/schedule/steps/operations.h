@@ -9,6 +9,15 @@ enum {
     SMALL_BLOCK_BYTES = 24
 };
 
+/* What an operation needs of its trial, and of its figures. */
+enum {
+    SLOW_PATH = 1, /* it must be driven to a round for each thread, and starves without helping */
+    CLEANS = 2,    /* it looks at retired blocks, and its bound must be near its count */
+    AS_GUEST = 4,
+    AT_LIMIT = 8,
+    HOLDS = 16
+};
+
 struct operation {
     const char *name;
     job_fn *call;
@@ -17,16 +26,24 @@ struct operation {
     /* For a queue, in place of `bound`. */
     struct queue_bound (*queue_bound)(uint64_t threads);
     job_fn *rival; /* what other threads mostly do meanwhile, or NULL */
+    unsigned traits;
+    size_t block_bytes;     /* of what it retires */
+    job_fn *before, *after; /* each call, and not counted; or NULL */
 };
 
 /* The last has no name. */
 extern const struct operation operations[];
 
 /* The director makes what the calls work on, and frees what is left of it. */
-void operations_prepare(void);
+void operations_prepare(const struct operation *operation);
 void operations_tidy(void);
 /* Leaves no room for the allocation at the limit. Does nothing for another operation. */
 void operations_fill(const struct operation *operation);
+
+static inline bool has_trait(const struct operation *operation, unsigned trait)
+{
+    return (operation->traits & trait) != 0;
+}
 
 /* Has operations_tidy() free the block. */
 void own(void *block);
