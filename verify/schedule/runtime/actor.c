@@ -96,6 +96,21 @@ void actor_do(struct actor *actor, job_fn *job)
     actor_finish(actor);
 }
 
+void actor_interrupt(struct actor *actor, job_fn *handler)
+{
+    REQUIRE(actor->job != NULL && !actor->waiting, "thread %u is not at an access", actor->index);
+    actor->handler = handler;
+}
+
+static void take_signal(struct actor *self)
+{
+    const struct access interrupted = self->next;
+    job_fn *const handler = self->handler;
+    self->handler = NULL;
+    handler(self);
+    self->next = interrupted;
+}
+
 void actor_reach(struct access access)
 {
     struct actor *const self = running;
@@ -105,6 +120,9 @@ void actor_reach(struct access access)
     } else {
         if (should_pause(self, pause_context)) {
             switch_to(&director);
+        }
+        if (self->handler != NULL) {
+            take_signal(self);
         }
         if (machine.observer != NULL) {
             machine.observer(self);

@@ -38,8 +38,9 @@ typedef bool pause_fn(const struct actor *actor, void *context);
 
 struct actor {
     unsigned index;
-    job_fn *job;  /* NULL when it has finished */
-    bool waiting; /* it paused for a mutex, or yielded */
+    job_fn *job;     /* NULL when it has finished */
+    bool waiting;    /* it paused for a mutex, or yielded */
+    job_fn *handler; /* of a signal that is pending */
     struct access next;
     uint64_t steps, plain_accesses, waits;
     struct store_buffer buffer;
@@ -68,6 +69,8 @@ void actor_begin(struct actor *actor, job_fn *job);
 void actor_run(struct actor *actor, pause_fn *pause, void *context);
 void actor_advance(struct actor *actor, uint64_t accesses);
 void actor_run_to(struct actor *actor, enum access_kind kind, const volatile void *address);
+/* Has the actor, which is paused before an access, run `handler` first when it next runs. */
+void actor_interrupt(struct actor *actor, job_fn *handler);
 /* These fail the trial if the actor has to wait. */
 void actor_finish(struct actor *actor);
 void actor_do(struct actor *actor, job_fn *job);

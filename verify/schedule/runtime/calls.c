@@ -2,6 +2,7 @@
 #define CALLS_KEEP_NAMES
 #include "runtime/calls.h"
 
+#include "heap/block.h"
 #include "runtime/shadow.h"
 
 #define UNCOUNTED __attribute__((no_sanitize("thread"), noinline))
@@ -51,8 +52,19 @@ void *call_alloc_block(wfe_thread_t *self, size_t size)
     return leave_core(shadow_allocated(wfe_alloc_block(self, size), size));
 }
 
+/* An object that comes straight from a bin gets its destructor before the shadow hears of it. */
+UNCOUNTED static void expect_destructor(const wfe_thread_t *self, size_t size)
+{
+    const size_t bytes = size + sizeof(destructor_fn *);
+    const void *const next = bytes <= CLASS_MAX_SIZE ? self->bins[class_of_size(bytes)].head : NULL;
+    if (next != NULL) {
+        *shadow_state((uintptr_t)&block_trailer(next)->destroy) = WORD_OTHER;
+    }
+}
+
 void *call_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block))
 {
+    expect_destructor(self, size);
     return shadow_allocated(wfe_alloc_object(self, size, destroy), size);
 }
 
@@ -147,3 +159,12 @@ unsigned call_thread_span(const wfe_thread_t *self)
     leave_core(NULL);
     return span;
 }
+
+/* wfe_defer() allocates a block that its caller never sees, and may reclaim it before it returns.
+ * So call_defer() is its source once more, with an allocation that tells the shadow. */
+#define wfe_alloc_object call_alloc_object
+#define wfe_defer call_defer
+#define wfe_era unused_era
+#define wfe_hold unused_hold
+#define wfe_unhold unused_unhold
+#include "api/hold.c" /* NOLINT(bugprone-suspicious-include) */

@@ -31,6 +31,7 @@ void call_enter_unbounded(wfe_thread_t *self);
 void *call_read(wfe_thread_t *self, const volatile void *source);
 void call_leave(wfe_thread_t *self);
 void call_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
+int call_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born);
 void call_retire_block(wfe_thread_t *self, void *block);
 void call_free_block(wfe_thread_t *self, void *block);
 void *call_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
@@ -53,6 +54,7 @@ unsigned call_thread_span(const wfe_thread_t *self);
 #define wfe_read call_read
 #define wfe_leave call_leave
 #define wfe_cover call_cover
+#define wfe_defer call_defer
 #define wfe_retire_block call_retire_block
 #define wfe_free_block call_free_block
 #define wfe_protect call_protect

@@ -92,16 +92,62 @@ bool one_in(unsigned times)
     return random_below(times) == 0;
 }
 
-/* An odometer: the last pause that can move does so, and those after it start again from 0. */
+/* The seed is an odometer: the last digit that can rise does so, and those after it start again
+ * from 0. This gives the next digit, and may_rise() says that it is not at its highest. */
+static unsigned next_digit(void)
+{
+    REQUIRE(trial.pauses < sizeof trial.seed, "a directed trial makes too many choices");
+    return trial.seed >> CHAR_BIT * trial.pauses++ & UCHAR_MAX;
+}
+
+static void may_rise(uint64_t digit)
+{
+    const unsigned shift = CHAR_BIT * (trial.pauses - 1);
+    REQUIRE(digit < UCHAR_MAX, "a job has too many points to pause at each");
+    trial.next_pauses = (trial.seed & ((UINT64_C(1) << shift) - 1)) | (digit + 1) << shift;
+}
+
+unsigned choose_any(unsigned count)
+{
+    const unsigned choice = next_digit();
+    REQUIRE(choice < count, "no trial has this seed");
+    if (choice + 1 < count) {
+        may_rise(choice);
+    }
+    return choice;
+}
+
+struct countdown {
+    point_fn *is_point;
+    unsigned left;
+};
+
+static bool is_last_point(const struct actor *actor, void *context)
+{
+    struct countdown *const countdown = context;
+    return countdown->is_point(actor) && --countdown->left == 0;
+}
+
+void pause_at_any(struct actor *actor, point_fn *is_point)
+{
+    const unsigned points = next_digit();
+    if (points > 0) {
+        actor_run(actor, is_last_point, &(struct countdown){is_point, points});
+    }
+    if (actor->job != NULL && !actor->waiting) {
+        may_rise(points);
+    }
+}
+
+static bool is_any_access(const struct actor *actor)
+{
+    (void)actor;
+    return true;
+}
+
 void pause_anywhere(struct actor *actor)
 {
-    const unsigned shift = CHAR_BIT * trial.pauses++;
-    const uint64_t accesses = trial.seed >> shift & UCHAR_MAX;
-    actor_advance(actor, accesses);
-    if (actor->job != NULL && !actor->waiting) {
-        REQUIRE(accesses < UCHAR_MAX, "a job is too long to pause at each of its accesses");
-        trial.next_pauses = (trial.seed & ((UINT64_C(1) << shift) - 1)) | (accesses + 1) << shift;
-    }
+    pause_at_any(actor, is_any_access);
 }
 
 uint64_t trial_next_pauses(void)

@@ -21,10 +21,15 @@ uint64_t random_word(void);
 unsigned random_below(unsigned limit);
 bool one_in(unsigned times);
 
-/* For directed trials, whose seed has a byte for each call of this: runs the actor for as many
- * accesses as that byte says. */
+/* Tells whether the actor's next access is one that it may be paused before. */
+typedef bool point_fn(const struct actor *actor);
+
+/* For directed trials, whose seed has a byte for each call of these three. The first two run the
+ * actor for as many accesses, or points, as that byte says. The third gives the byte. */
 void pause_anywhere(struct actor *actor);
-/* The seed of the next combination of such pauses; 0 after the last. */
+void pause_at_any(struct actor *actor, point_fn *is_point);
+unsigned choose_any(unsigned count);
+/* The seed of the next combination of such pauses and choices; 0 after the last. */
 uint64_t trial_next_pauses(void);
 
 #endif

@@ -1,0 +1,297 @@
+/* Directed schedules of sections: their intervals, their helpers, their leases, and signals. */
+#include "scenarios/scene.h"
+
+static struct record *reader_record(void)
+{
+    return scene.records[reader->index];
+}
+
+static void watch_record(const struct actor *actor)
+{
+    watch(scene.records[actor->index], sizeof(struct record));
+}
+
+/* The item is younger than the section, and its era moves from the reservation to the upper end
+ * during a scan. */
+void race_upper(void)
+{
+    const unsigned path = choose_any(2) == 0 ? 0 : WFE_FORCE_SLOW_PATH;
+    scene_open((wfe_config_t){.flags = WFE_STRESS | path});
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
+    actor_do(reader, begin_reading);
+    scene.root = item_make(ITEM_PLAIN);
+    watch_record(reader);
+    actor_begin(reader, read_root);
+    pause_anywhere(reader);
+    unlink_root(NULL);
+    actor_begin(cleaner, retire_unlinked);
+    pause_at_any(cleaner, is_watched);
+    actor_finish(reader);
+    buffer_flush(&reader->buffer);
+    actor_finish(cleaner);
+    count_outcome();
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
+static void make_item(struct actor *self)
+{
+    (void)self;
+    scene.found = item_refer(item_make(ITEM_PLAIN));
+}
+
+static void cover_and_publish(struct actor *self)
+{
+    (void)self;
+    wfe_thread_t *const handle = attached();
+    wfe_cover(handle, scene.found.item, scene.way == IN_SLOT ? wfe_slot_at(handle, 0) : NULL);
+    user_exchange(&scene.root, scene.found.item);
+}
+
+/* The reader publishes an item that is younger than its section, and goes on using it. */
+void race_cover(void)
+{
+    scene_open((wfe_config_t){.flags = WFE_STRESS});
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_SLOT;
+    actor_do(reader, find_root);
+    actor_do(reader, make_item);
+    actor_begin(reader, cover_and_publish);
+    pause_anywhere(reader);
+    advance_era(&director);
+    actor_finish(reader);
+    replace_and_clean_up(NULL);
+    count_outcome();
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
+static void read_link(struct actor *self)
+{
+    (void)self;
+    item_read_link(scene.found);
+}
+
+static void protect_link(struct actor *self)
+{
+    (void)self;
+    item_protect_link(scene.found, 0);
+}
+
+static bool request_is_posted(const struct actor *actor, void *context)
+{
+    (void)context;
+    return has_open_request(scene.records[actor->index]);
+}
+
+static void post_request(job_fn *job)
+{
+    actor_begin(reader, job);
+    actor_run(reader, request_is_posted, NULL);
+}
+
+/* The reader leaves, and a helper has yet to load from the item. Its protection moves from the
+ * section to the helper's claim during a scan. */
+void race_read(void)
+{
+    static const enum item_kind kinds[] = {ITEM_DEFERRED, ITEM_OWNER, ITEM_PLAIN};
+    scene_open((wfe_config_t){.flags = WFE_STRESS | WFE_FORCE_SLOW_PATH});
+    scene.root = item_make(kinds[choose_any(sizeof kinds / sizeof *kinds)]);
+    actor_do(reader, find_root);
+    advance_era(&director);
+    unlink_root(NULL);
+    actor_begin(cleaner, retire_unlinked);
+    actor_run_to(cleaner, ACCESS_FENCE, NULL);
+    actor_run_to(cleaner, ACCESS_UPDATE, &arena->domain.clock.era);
+    post_request(read_link);
+    watch(&reader_record()->handle.lower, sizeof(uint64_t));
+    watch(&scene.records[helper->index]->helped, sizeof(struct claim));
+    watch(&arena->domain.clock.gate, sizeof(uint64_t));
+    pause_at_any(cleaner, is_watched);
+    actor_begin(helper, advance_era);
+    pause_anywhere(helper);
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    actor_finish(cleaner);
+    count_outcome();
+    actor_finish(helper);
+    scene_close();
+}
+
+static void free_unlinked(struct actor *self)
+{
+    (void)self;
+    wfe_free(scene.unlinked.item);
+}
+
+static void unhold_unlinked(struct actor *self)
+{
+    (void)self;
+    wfe_unhold(scene.unlinked.item);
+}
+
+/* The same for an item that the reader owns and frees, or that only its hold keeps. */
+void race_read_free(void)
+{
+    const unsigned eager = choose_any(2) == 0 ? WFE_STRESS : 0;
+    scene_open((wfe_config_t){.flags = eager | WFE_FORCE_SLOW_PATH});
+    const bool held = choose_any(2) == 1;
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_SLOT;
+    scene.unlinked = item_refer(item_make(choose_any(2) == 0 ? ITEM_PLAIN : ITEM_OWNER));
+    if (held) {
+        REQUIRE(wfe_hold(scene.unlinked.item) == 0, "%s", wfe_last_error());
+        retire_and_clean_up(&director);
+    }
+    actor_do(reader, begin_reading);
+    scene.found = scene.unlinked;
+    post_request(scene.way == IN_SECTION ? read_link : protect_link);
+    actor_begin(helper, advance_era);
+    pause_anywhere(helper);
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    actor_do(reader, held ? unhold_unlinked : free_unlinked);
+    actor_do(reader, items_clean_up);
+    count_outcome();
+    actor_finish(helper);
+    scene_close();
+}
+
+/* The loads by which a revoker waits out a running reader are all alike, and are left out. */
+static bool is_step_of_revoking(const struct actor *actor)
+{
+    const bool is_done = item_is_gone(scene.unlinked);
+    return !is_done && (is_write(actor) || (arena->domain.revocations > 0 && is_watched(actor)));
+}
+
+/* The reader enters on its lease while that is being revoked, and its store of the depth waits in
+ * the buffer. Its next section must be safe too, whatever the revoker has written. */
+void race_lease(void)
+{
+    scene_open((wfe_config_t){0});
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
+    scene.root = item_make(ITEM_PLAIN);
+    struct item *const next = item_make(ITEM_PLAIN);
+    const uint64_t lease = arena->domain.clock.era;
+    take_lease();
+    watch(&reader_record()->handle.depth, sizeof(unsigned));
+    watch(&reader_record()->handle.lower, sizeof(uint64_t));
+    actor_begin(reader, find_root);
+    pause_anywhere(reader);
+    unlink_root(next);
+    actor_begin(cleaner, retire_and_clean_up);
+    pause_at_any(cleaner, is_step_of_revoking);
+    actor_finish(reader);
+    count_if(reader_record()->entered_era == lease, EVENT_LEASED);
+    actor_finish(cleaner);
+    count_outcome();
+    item_use(scene.found);
+    replace_and_clean_up(NULL);
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
+static void protect_root(struct actor *self)
+{
+    wfe_protect(attached(), &scene.root, 0, NULL);
+    buffer_flush(&self->buffer);
+}
+
+static void clear(struct actor *self)
+{
+    wfe_clear(attached());
+    buffer_flush(&self->buffer);
+}
+
+/* An item is retired while a lease stands idle. The next section begins later, and must not pin
+ * it. The item is parked by ordinary retiring, since a cleanup would revoke the lease. */
+void old_lease(void)
+{
+    scene_open((wfe_config_t){.limit_bytes = SMALL_LIMIT});
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
+    take_lease();
+    advance_era(&director);
+    scene.root = item_make(ITEM_PLAIN);
+    actor_do(helper, protect_root);
+    unlink_root(NULL);
+    retire_unlinked(&director);
+    for (unsigned i = 0; i < 2 * arena->domain.batch_blocks; i++) {
+        wfe_retire(new_block(sizeof(void *)));
+    }
+    REQUIRE(arena->domain.revocations == 0, "the lease no longer stands");
+    actor_do(reader, find_root);
+    buffer_flush(&reader->buffer);
+    actor_do(helper, clear);
+    items_clean_up(&director);
+    REQUIRE(item_is_gone(scene.unlinked), "a section pins what was retired before it began");
+    count_outcome();
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
+/* It lets the director act after it has entered, after it has loaded, and after it has left. */
+static void handle_signal(struct actor *self)
+{
+    wfe_thread_t *const handle = &scene.records[self->index]->handle;
+    wfe_enter_unbounded(handle);
+    count_if(reader_record()->nested != NO_ERA, EVENT_NESTED);
+    actor_wait();
+    const struct reference found = item_refer(user_load(&scene.root));
+    actor_wait();
+    item_use(found);
+    wfe_leave(handle);
+    actor_wait();
+}
+
+/* A quiet handler leaves the clock alone, so the interrupted code may go on with its lease. */
+static void interrupt_reader(bool quiet)
+{
+    count_if(true, EVENT_INTERRUPTED);
+    actor_interrupt(reader, handle_signal);
+    for (unsigned stop = 0; stop < 3; stop++) {
+        actor_advance(reader, UINT64_MAX);
+        if (!quiet) {
+            advance_era(&director);
+            replace_and_clean_up(item_make(ITEM_PLAIN));
+        }
+    }
+}
+
+/* A handler's unbounded section interrupts enter, read and leave at each access. Both sections must
+ * protect what they find, so must the next one, and nothing may stay pinned at the end. */
+void race_signal(void)
+{
+    static job_fn *const jobs[] = {begin_reading, read_root, end_reading};
+    enum {
+        JOBS = sizeof jobs / sizeof *jobs
+    };
+    scene_open((wfe_config_t){0});
+    machine.pauses_at_plain = true;
+    scene.root = item_make(ITEM_PLAIN);
+    const unsigned lease = choose_any(3);
+    if (lease > 0) {
+        scene.way = lease == 1 ? IN_SECTION : IN_UNBOUNDED_SECTION;
+        take_lease();
+    }
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
+    const unsigned interrupted = choose_any(JOBS);
+    const bool is_late = choose_any(2) == 1;
+    const bool quiet = choose_any(2) == 1;
+    for (unsigned step = 0; step < 2 * JOBS; step++) {
+        if (step == interrupted && is_late) {
+            advance_era(&director);
+        }
+        if (jobs[step % JOBS] == end_reading && step != interrupted) {
+            replace_and_clean_up(item_make(ITEM_PLAIN));
+        }
+        actor_begin(reader, jobs[step % JOBS]);
+        if (step == interrupted) {
+            pause_anywhere(reader);
+        }
+        if (step == interrupted && reader->job != NULL) {
+            interrupt_reader(quiet);
+        }
+        actor_finish(reader);
+    }
+    replace_and_clean_up(NULL);
+    REQUIRE(shadow_blocks() == 0, "a thread that has left its sections still pins a block");
+    scene_close();
+}
