@@ -2,20 +2,21 @@
 #include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include <wfe/wfe.h>
 
 enum {
     READERS = 3,
-    VERSIONS = 2000,
-    BANNER_BYTES = 32
+    VERSIONS = 2000
 };
 
 struct config {
     long version;
-    char *banner;
+    char *banner; /* from malloc */
 };
 
 static struct config *_Atomic current;
@@ -24,31 +25,32 @@ static atomic_long destroyed;
 static void destroy_config(void *block)
 {
     struct config *const config = block;
-    free(config->banner);
+    free(config->banner); /* libwfe reclaims the block itself afterwards */
     destroyed++;
 }
 
-static void publish(wfe_thread_t *self, long version)
+/* If this succeeds, the configuration owns `banner`. */
+static bool publish(wfe_thread_t *self, long version, char *banner)
 {
     struct config *const fresh = wfe_alloc_object(self, sizeof *fresh, destroy_config);
-    assert(fresh != NULL);
-    *fresh = (struct config){version, malloc(BANNER_BYTES)};
-    assert(fresh->banner != NULL);
-    snprintf(fresh->banner, BANNER_BYTES, "%ld", version);
-    wfe_retire_block(self, atomic_exchange(&current, fresh));
+    if (fresh == NULL) {
+        return false;
+    }
+    fresh->version = version;
+    fresh->banner = banner;
+    wfe_retire(atomic_exchange(&current, fresh));
+    return true;
 }
 
-/* May be called by code that holds references, so it takes a slot of its own. */
-static long banner_number(wfe_thread_t *self)
+static void publish_or_exit(wfe_thread_t *self, long version)
 {
-    wfe_slot_t *const slot = wfe_slots_take(self, 1);
-    if (slot == NULL) {
-        return -1;
+    char text[32];
+    snprintf(text, sizeof text, "%ld", version);
+    char *const banner = strdup(text);
+    if (banner == NULL || !publish(self, version, banner)) {
+        perror("could not publish");
+        exit(EXIT_FAILURE);
     }
-    const struct config *const config = wfe_protect_in(self, &current, slot, NULL);
-    const long number = strtol(config->banner, NULL, 10);
-    wfe_slots_return(self, slot, 1);
-    return number;
 }
 
 static void *read_until_last(void *arena)
@@ -56,12 +58,12 @@ static void *read_until_last(void *arena)
     wfe_thread_t *const self = wfe_attach(arena);
     assert(self != NULL);
     for (long version = 0; version < VERSIONS;) {
-        const struct config *const config = wfe_protect(self, &current, 0, NULL);
-        const long later = banner_number(self);
-        version = config->version; /* still protected */
-        assert(later >= version);
+        wfe_enter(self);
+        const struct config *const config = wfe_read(self, &current);
+        version = config->version;
+        assert(strtol(config->banner, NULL, 10) == version); /* it lasts as its owner does */
+        wfe_leave(self);
     }
-    wfe_clear(self); /* once: in the loop, each protect replaces the one before */
     return NULL;
 }
 
@@ -75,14 +77,14 @@ int main(void)
     }
     wfe_thread_t *const self = wfe_attach(arena);
     assert(self != NULL);
-    publish(self, 1);
+    publish_or_exit(self, 1);
 
     pthread_t readers[READERS];
     for (int i = 0; i < READERS; i++) {
         pthread_create(&readers[i], NULL, read_until_last, arena);
     }
     for (long version = 2; version <= VERSIONS; version++) {
-        publish(self, version);
+        publish_or_exit(self, version);
     }
     for (int i = 0; i < READERS; i++) {
         pthread_join(readers[i], NULL);

@@ -8,8 +8,7 @@
 
 enum {
     PRODUCTS = 16,
-    UPDATES = 100000,
-    TAX_FACTOR = 2
+    UPDATES = 100000
 };
 
 struct price {
@@ -20,21 +19,13 @@ struct price {
 static wfe_arena_t *arena;
 static wfe_hash_map_t *prices;
 
-static void require(bool condition, const char *what)
-{
-    if (!condition) {
-        fprintf(stderr, "could not %s\n", what);
-        exit(EXIT_FAILURE);
-    }
-}
-
 static int set_price(uint64_t product, uint64_t net)
 {
     struct price *const price = wfe_arena_malloc(arena, sizeof *price);
     if (price == NULL) {
         return errno;
     }
-    *price = (struct price){.net = net, .gross = net * TAX_FACTOR};
+    *price = (struct price){.net = net, .gross = net + net / 5};
 
     void *old = NULL;
     const int status = wfe_hash_map_put(prices, product, price, &old, NULL);
@@ -64,6 +55,20 @@ static void free_price(uint64_t product, void *price, void *context)
     wfe_free(price);
 }
 
+static void destroy_prices(void)
+{
+    wfe_hash_map_drain(prices, free_price, NULL);
+    wfe_hash_map_destroy(prices);
+}
+
+static void require(bool condition, const char *what)
+{
+    if (!condition) {
+        fprintf(stderr, "could not %s\n", what);
+        exit(EXIT_FAILURE);
+    }
+}
+
 static void *update_prices(void *unused)
 {
     for (uint64_t update = 0; update < UPDATES; update++) {
@@ -89,13 +94,11 @@ int main(void)
         const uint64_t product = read % PRODUCTS;
         struct price price = {0};
         require(get_price(self, product, &price) == 0, "find a price");
-        require(price.net % PRODUCTS == product && price.gross == price.net * TAX_FACTOR,
+        require(price.net % PRODUCTS == product && price.gross == price.net + price.net / 5,
                 "read a whole price");
     }
     pthread_join(writer, NULL);
-
-    wfe_hash_map_drain(prices, free_price, NULL);
-    wfe_hash_map_destroy(prices);
+    destroy_prices();
 
     wfe_stats_t stats;
     wfe_arena_stats(arena, &stats);

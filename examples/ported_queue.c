@@ -20,8 +20,8 @@ struct queue {
 
 /* Were hazard pointers 0 and 1. */
 enum {
-    END_SLOT,
-    NEXT_SLOT
+    END_SLOT, /* for the head or the tail */
+    NEXT_SLOT /* for the node after the head */
 };
 
 static struct node *node_create(wfe_thread_t *self, uint64_t item)
@@ -34,6 +34,7 @@ static struct node *node_create(wfe_thread_t *self, uint64_t item)
     return node;
 }
 
+/* Changes `link` to `to`, if it still points to `from`. */
 static bool swing(struct node *_Atomic *link, struct node *from, struct node *to)
 {
     return atomic_compare_exchange_strong(link, &from, to);

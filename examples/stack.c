@@ -37,15 +37,16 @@ static bool push(struct stack *stack, long value)
 static bool pop(wfe_thread_t *self, struct stack *stack, long *value)
 {
     struct node *node;
+    wfe_enter(self); /* new */
     do {
-        node = wfe_protect(self, &stack->top, 0, NULL); /* was atomic_load */
+        node = wfe_read(self, &stack->top); /* was atomic_load */
     } while (node != NULL && !atomic_compare_exchange_weak(&stack->top, &node, node->next));
-    wfe_clear(self); /* new; only the thread that unlinked the node goes on using it */
+    wfe_leave(self); /* new; only the thread that unlinked the node goes on using it */
     if (node == NULL) {
         return false;
     }
     *value = node->value;
-    wfe_retire(node); /* was free, which another pop could not survive */
+    wfe_retire(node); /* was free, though another pop might still read node->next */
     return true;
 }
 

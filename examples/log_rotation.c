@@ -1,0 +1,95 @@
+/* One thread replaces the log file while others write to it. A FILE is not a block, so a deferred
+ * call closes it. */
+#include <assert.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+#include <wfe/wfe.h>
+
+enum {
+    THREADS = 2,
+    LINES = 20000, /* for each thread */
+    FILES = 50
+};
+
+static FILE *_Atomic log_file;
+static uint64_t log_born; /* only the one thread that replaces the file uses this */
+static atomic_long logged_bytes;
+
+static void log_line(wfe_thread_t *self, const char *line)
+{
+    wfe_enter(self);
+    fputs(line, wfe_read(self, &log_file));
+    wfe_leave(self);
+}
+
+static void close_log(void *file)
+{
+    logged_bytes += ftell(file);
+    fclose(file);
+}
+
+static void replace_log(wfe_thread_t *self, FILE *fresh)
+{
+    const uint64_t old_born = log_born;
+    log_born = wfe_era(self); /* before `fresh` is published */
+    FILE *const old = atomic_exchange(&log_file, fresh);
+    if (old != NULL && wfe_defer(self, close_log, old, old_born) != 0) {
+        /* There was no memory to record the call, so wait for the readers here. */
+        if (wfe_synchronize(NULL, -1) == 0) {
+            close_log(old);
+        }
+    }
+}
+
+static bool open_next_log(wfe_thread_t *self)
+{
+    FILE *const fresh = tmpfile();
+    if (fresh == NULL) {
+        perror("tmpfile");
+        return false;
+    }
+    replace_log(self, fresh);
+    return true;
+}
+
+static void *write_lines(void *unused)
+{
+    wfe_thread_t *const self = wfe_attach(NULL);
+    assert(self != NULL);
+    for (int i = 0; i < LINES; i++) {
+        log_line(self, "\n");
+    }
+    return unused;
+}
+
+int main(void)
+{
+    wfe_thread_t *const self = wfe_attach(NULL);
+    bool ok = self != NULL && open_next_log(self);
+    pthread_t threads[THREADS];
+    int started = 0;
+    while (ok && started < THREADS) {
+        ok = pthread_create(&threads[started], NULL, write_lines, NULL) == 0;
+        started += ok;
+    }
+    for (int file = 1; ok && file < FILES; file++) {
+        ok = open_next_log(self);
+    }
+    while (started > 0) {
+        pthread_join(threads[--started], NULL);
+    }
+    if (!ok) {
+        return 1;
+    }
+
+    replace_log(self, NULL);
+    if (wfe_barrier(NULL, -1) != 0) { /* every close_log has returned after this */
+        fprintf(stderr, "%s\n", wfe_last_error());
+        return 1;
+    }
+    printf("%ld bytes went into %d files\n", atomic_load(&logged_bytes), FILES);
+    return logged_bytes == (long)THREADS * LINES ? 0 : 1;
+}
