@@ -1,5 +1,5 @@
 /*
- * usage: alloc_NAME burst|replace|relay BLOCKS LEAST_SIZE MOST_SIZE SECONDS
+ * usage: alloc_NAME burst|replace|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS
  *
  * Prints millions of pairs of an allocation and a free each second, and the peak resident set. Each
  * block gets a number, which it must still hold when it is freed.
@@ -31,6 +31,7 @@ struct work {
     uint64_t **blocks;
     uint32_t count, least_size, size_choices;
     uint64_t random;
+    bool consumer_allocates;
 };
 
 /* Each does at least PAIRS_PER_CLOCK_READ pairs, and tells how many. */
@@ -122,12 +123,15 @@ static uint64_t produce(struct work *shared)
     return next - start;
 }
 
-/* As most threads of a program have, it has allocated before. */
+/* In a relay it has allocated before. In a handoff it only ever frees, so an allocator may have no
+ * state for it. */
 static void *consume(void *argument)
 {
     struct work work = *(const struct work *)argument;
     work.handle = allocator_open();
-    allocator_put(work.handle, allocator_get(work.handle, 1));
+    if (work.consumer_allocates) {
+        allocator_put(work.handle, allocator_get(work.handle, 1));
+    }
     for (uint64_t next = 0;; next += RELAY_STRIDE) {
         while (atomic_load_explicit(&ring.produced, memory_order_acquire) == next) {
             if (atomic_load(&ring.done)) {
@@ -200,10 +204,10 @@ int main(int argc, char **argv)
 {
     static uint64_t *blocks[MOST_BLOCKS];
     const char *const name = argc == 6 ? argv[1] : "";
-    const bool relays = strcmp(name, "relay") == 0;
+    const bool relays = strcmp(name, "relay") == 0 || strcmp(name, "handoff") == 0;
     const bool bursts = strcmp(name, "burst") == 0;
     if (!relays && !bursts && strcmp(name, "replace") != 0) {
-        fprintf(stderr, "usage: burst|replace|relay BLOCKS LEAST_SIZE MOST_SIZE SECONDS\n");
+        fprintf(stderr, "usage: burst|replace|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS\n");
         return EXIT_FAILURE;
     }
     const unsigned long count = strtoul(argv[2], NULL, 10);
@@ -212,7 +216,8 @@ int main(int argc, char **argv)
     const double seconds = strtod(argv[5], NULL);
     if (count == 0 || count > MOST_BLOCKS || (relays && count % RELAY_STRIDE != 0) ||
         least < sizeof **blocks || most < least || most > MOST_SIZE) {
-        fprintf(stderr, "BLOCKS must be 1 to %d, for relay a multiple of %d; sizes %zu to %d\n",
+        fprintf(stderr,
+                "BLOCKS must be 1 to %d, with two threads a multiple of %d; sizes %zu to %d\n",
                 MOST_BLOCKS, RELAY_STRIDE, sizeof **blocks, MOST_SIZE);
         return EXIT_FAILURE;
     }
@@ -220,7 +225,8 @@ int main(int argc, char **argv)
                         .blocks = blocks,
                         .count = (uint32_t)count,
                         .least_size = (uint32_t)least,
-                        .size_choices = (uint32_t)(most - least + 1)};
+                        .size_choices = (uint32_t)(most - least + 1),
+                        .consumer_allocates = strcmp(name, "relay") == 0};
     const double rate = relays   ? measure_relay(&work, seconds)
                         : bursts ? measure(burst, &work, seconds)
                                  : measure_replace(&work, seconds);

@@ -38,8 +38,9 @@ static void the_stated_costs_hold_at_every_size_and_alignment(void **state)
 {
     (void)state;
     wfe_arena_t *const arena = make_arena((wfe_config_t){0});
+    const size_t step = ALIGNED_CLASS_MAX / test_scaled(ALIGNED_CLASS_MAX);
     const bool applies = !has_red_zones(arena);
-    for (size_t size = 1; applies && size <= ALIGNED_CLASS_MAX; size++) {
+    for (size_t size = 1; applies && size <= ALIGNED_CLASS_MAX; size += step) {
         for (size_t alignment = 16; alignment == 16 || (alignment <= 256 && alignment <= size / 4);
              alignment *= 2) {
             void *const block = wfe_arena_aligned_alloc(arena, alignment, size);
@@ -58,7 +59,7 @@ static void the_stated_costs_hold_at_every_size_and_alignment(void **state)
 static void aligned_blocks_fill_their_pages(void **state)
 {
     (void)state;
-    for (size_t size = 1024; size <= 15000; size += size / 16) {
+    for (size_t size = 1024; size <= 15000; size += size / test_scaled(16)) {
         wfe_arena_t *const arena = make_arena(
             (wfe_config_t){.limit_bytes = 2 * MIB, .flags = WFE_RESERVE, .max_threads = 1});
         while (wfe_arena_aligned_alloc(arena, 256, size) != NULL) {

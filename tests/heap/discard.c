@@ -14,6 +14,7 @@ enum {
     /* What the docs let an idle thread's bins grow by. */
     GROWTH_BYTES = 2 * MIB,
     BURST_CLASSES = 3,
+    WATCHED_ARENAS = 3,
     POLL_MICROSECONDS = 20000
 };
 
@@ -97,24 +98,24 @@ static void a_watchdog_gives_pages_back_but_not_a_reserve_or_a_region(void **sta
     static char buffer[2 * BURST_BYTES];
     struct spy growing;
     struct spy reserved;
-    wfe_arena_t *const arenas[] = {
+    wfe_arena_t *const arenas[WATCHED_ARENAS] = {
         make_arena((wfe_config_t){
             .backend = spy_start(&reserved), .flags = WFE_RESERVE, .limit_bytes = 2 * BURST_BYTES}),
         make_arena((wfe_config_t){.backend = wfe_backend_region(buffer, sizeof buffer)}),
         make_arena((wfe_config_t){.backend = spy_start(&growing)})};
-    struct pile piles[COUNT_OF(arenas)];
-    for (size_t i = 0; i < COUNT_OF(arenas); i++) {
+    struct pile piles[WATCHED_ARENAS];
+    for (size_t i = 0; i < WATCHED_ARENAS; i++) {
         piles[i] = thinned_burst(arenas[i]);
     }
     pile_free(&piles[1]);
     const size_t region_held = test_stats(arenas[1]).held_bytes;
-    poll_until_discarded(arenas, COUNT_OF(arenas), &growing);
+    poll_until_discarded(arenas, WATCHED_ARENAS, &growing);
     assert_true(growing.discarded >= BURST_BYTES / 2);
     assert_int_equal(test_stats(arenas[1]).held_bytes, region_held);
     assert_int_equal(wfe_arena_trim(arenas[0]) + reserved.discarded, 0);
     pile_free(&piles[0]);
     pile_free(&piles[2]);
-    for (size_t i = 0; i < COUNT_OF(arenas); i++) {
+    for (size_t i = 0; i < WATCHED_ARENAS; i++) {
         finish_arena(arenas[i]);
     }
 }

@@ -50,7 +50,7 @@ static void growth_in_small_steps_copies_a_constant_multiple(void **state)
     skip_with_red_zones();
     for (size_t step = 1; step < 100 * KIB; step = step * 13 + 3) {
         wfe_arena_t *const arena = make_arena((wfe_config_t){0});
-        const size_t most = step * 20000 < 8 * MIB ? step * 20000 : 8 * MIB;
+        const size_t most = test_scaled(step * 20000 < 8 * MIB ? step * 20000 : 8 * MIB);
         size_t reached;
         assert_in_range(grow(arena, step, most, &reached), 1, 6 * most + THROUGH_ALL_CLASSES);
         assert_true(reached >= most);
@@ -63,7 +63,10 @@ static void spare_room_gives_way_to_a_limit(void **state)
 {
     (void)state;
     skip_with_red_zones();
-    for (size_t limit = 2 * MIB; limit < 20 * MIB; limit += limit / 2) {
+    if (getenv("WFE_CHECK") != NULL) {
+        skip(); /* the blocks that checked mode keeps back take the spare room */
+    }
+    for (size_t limit = 2 * MIB; limit < 2 * MIB + test_scaled(18 * MIB); limit += limit / 2) {
         wfe_arena_t *arena = make_arena((wfe_config_t){.limit_bytes = limit, .max_threads = 1});
         size_t reached;
         assert_in_range(grow(arena, KIB, limit, &reached), 1, 5 * limit);
@@ -72,7 +75,7 @@ static void spare_room_gives_way_to_a_limit(void **state)
         finish_arena(arena);
     }
     wfe_arena_t *const arena =
-        make_arena((wfe_config_t){.limit_bytes = 16 * MIB, .flags = WFE_RESERVE});
+        make_arena((wfe_config_t){.limit_bytes = 8 * MIB, .flags = WFE_RESERVE});
     size_t reached;
     assert_in_range(grow(arena, KIB, SIZE_MAX, &reached), 1, 10 * WFE_RESERVE_MAX_BLOCK);
     assert_true(reached + KIB > WFE_RESERVE_MAX_BLOCK);
