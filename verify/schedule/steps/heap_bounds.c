@@ -82,7 +82,7 @@ uint64_t bound_marks_take(struct heap_shape heap)
 
 static uint64_t page_discard(struct heap_shape heap)
 {
-    return 2 + bound_pool_put(heap);
+    return 4 + bound_pool_put(heap);
 }
 
 /* Lists the page, drops references, and discards the page. */
@@ -109,7 +109,7 @@ static uint64_t page_disown(struct heap_shape heap)
 /* A page of few blocks sets its counters, but only one word of each map. */
 static uint64_t page_format(void)
 {
-    return 5 + larger(3 * PAGE_MAP_WORDS, 3 + HEADER_COUNTS);
+    return 6 + larger(3 * PAGE_MAP_WORDS, 3 + HEADER_COUNTS);
 }
 
 static uint64_t take_blocks(struct heap_shape heap)
@@ -134,7 +134,7 @@ uint64_t bound_cache_frees(struct heap_shape heap, uint64_t blocks)
 
 uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages)
 {
-    const uint64_t refill = 1 + take_blocks(heap) + SET_BIN;
+    const uint64_t refill = 2 + take_blocks(heap) + SET_BIN;
     return larger(refill, bound_pool_take(heap, pages) + page_format()) + 2 * COUNTER;
 }
 
