@@ -88,8 +88,8 @@ struct wfe_thread {
     uint64_t blocks_due; /* always 0, which sends version 1.0's inline retire to the library */
     uint64_t bytes_due, retire_due; /* the bytes and the blocks that call for cleanup */
     unsigned depth;                 /* of sections */
-    unsigned leave_diverted;
-    uint64_t ring_mask;
+    unsigned leave_diverted, return_diverted;
+    unsigned ring_mask;
     struct wfe_impl_bin bins[WFE_IMPL_BINS];
 
     /* Scanned. These outlast their section, as a lease, unless leave_diverted is set. */
@@ -322,8 +322,8 @@ static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
 /* If the thread may have other slots in use, the library sees whether they need the reservation. */
 static inline void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
 {
-    const uint64_t others = self->spare_taken ^ ((UINT64_C(1) << count) - 1);
-    if (WFE_IMPL_LIKELY((others | self->slots_ready | self->clear_diverted) == 0)) {
+    if (WFE_IMPL_LIKELY(self->spare_taken == (UINT64_C(1) << count) - 1) &&
+        WFE_IMPL_LIKELY(self->return_diverted == 0)) {
         wfe_impl_clear_slots(self, slots, count);
         self->spare_taken = 0;
     } else {
@@ -347,23 +347,29 @@ static inline void wfe_impl_set_depth(wfe_thread_t *self, unsigned depth)
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
-/* The outermost section stores a constant, so that it need not wait for the last one's store. */
-static inline void wfe_enter(wfe_thread_t *self)
+/* Returns whether the section is the outermost. That stores a constant, so that it need not wait
+ * for the last one's store. */
+static inline int wfe_impl_deepen(wfe_thread_t *self)
 {
     const unsigned depth = __atomic_load_n(&self->depth, __ATOMIC_RELAXED);
     if (WFE_IMPL_LIKELY(depth == 0)) {
         wfe_impl_set_depth(self, 1);
-        if (!WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->lower))) {
-            wfe_impl_enter(self);
-        }
-    } else {
-        wfe_impl_set_depth(self, depth + 1);
+        return 1;
+    }
+    wfe_impl_set_depth(self, depth + 1);
+    return 0;
+}
+
+static inline void wfe_enter(wfe_thread_t *self)
+{
+    if (wfe_impl_deepen(self) != 0 && !WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->lower))) {
+        wfe_impl_enter(self);
     }
 }
 
 static inline void wfe_enter_unbounded(wfe_thread_t *self)
 {
-    wfe_impl_set_depth(self, __atomic_load_n(&self->depth, __ATOMIC_RELAXED) + 1);
+    (void)wfe_impl_deepen(self);
     if (!WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->unbounded))) {
         wfe_impl_enter_unbounded(self);
     }

@@ -42,11 +42,6 @@ wfe_thread_t *wfe_attach(wfe_arena_t *arena)
         }
     } else if (state->recent.arena_id == arena->domain.heap.arena_id) {
         return &state->recent.record->handle;
-    } else {
-        struct record *const record = wfe_thread_find(arena);
-        if (record != NULL) {
-            return &record->handle;
-        }
     }
     return attach_or_fail(arena);
 }

@@ -25,7 +25,7 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
     record->values = (_Atomic uintptr_t *)(record->numbered + 2 * (size_t)domain->bank_slots);
     record->handle.clock = &domain->clock;
     record->handle.batch = (void **)(record->values + value_count(domain->bank_slots));
-    record->handle.ring_mask = ring_entries(domain->batch_blocks) - 1;
+    record->handle.ring_mask = (unsigned)ring_entries(domain->batch_blocks) - 1;
     wfe_cache_init(&record->cache, &domain->heap, record->handle.bins, bin_blocks);
     wfe_slots_reset(record);
     wfe_section_reset(record);

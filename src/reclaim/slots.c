@@ -9,6 +9,7 @@ wfe_slot_t *wfe_slots_numbered(struct record *self, unsigned slot)
 {
     if (slot >= atomic_load(&self->slots_used)) {
         atomic_store(&self->slots_used, slot + 1);
+        self->handle.return_diverted = true;
         if (!wfe_tools.checked) {
             self->handle.slots_ready = slot + 1;
             self->handle.clear_diverted = slot >= WFE_IMPL_CLEARED_SLOTS;
@@ -114,7 +115,7 @@ void wfe_slots_reset(struct record *self)
     self->handle.slots = self->numbered;
     self->handle.slots_ready = self->handle.spare_ready = 0;
     self->handle.spare_taken = 0;
-    self->handle.clear_diverted = wfe_tools.checked;
+    self->handle.clear_diverted = self->handle.return_diverted = wfe_tools.checked;
 }
 
 void wfe_slots_enter_destructor(struct record *self)
