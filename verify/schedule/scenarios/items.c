@@ -137,6 +137,11 @@ void item_protect_link(struct reference reference, unsigned slot)
             "a protect gave a wrong value");
 }
 
+struct item *item_part(struct reference reference)
+{
+    return fate_of(reference.id)->part;
+}
+
 enum item_kind item_kind_of(struct reference reference)
 {
     return fate_of(reference.id)->kind;
@@ -149,13 +154,12 @@ bool item_is_gone(struct reference reference)
                                     : fate->is_dead;
 }
 
-/* A part that is freed while a helper is at work is retired instead, and that is after the call. */
-static void require_dead(uint64_t retires, bool with_parts)
+/* A part is due with the whole whose destructor frees it. */
+static void require_dead(uint64_t retires)
 {
     for (uint64_t id = 1; id <= items.count; id++) {
         const struct fate *const fate = &items.fates[id];
-        const uint64_t retired_at =
-            (with_parts && fate->whole != 0 ? fate_of(fate->whole) : fate)->retired_at;
+        const uint64_t retired_at = (fate->whole != 0 ? fate_of(fate->whole) : fate)->retired_at;
         REQUIRE(retired_at == 0 || retired_at > retires || fate->is_dead,
                 "a barrier returned before a destructor had");
     }
@@ -175,7 +179,7 @@ int items_barrier(int timeout_ms)
     count_if(true, status == 0 ? EVENT_WAIT_OVER : EVENT_TIMED_OUT);
     count_if(running->waits > waits, EVENT_WAITED);
     if (status == 0) {
-        require_dead(retires, arena->domain.started == 0);
+        require_dead(retires);
     }
     return status;
 }

@@ -45,6 +45,8 @@ void item_use(struct reference reference);
 void item_read_link(struct reference reference);
 void item_protect_link(struct reference reference, unsigned slot);
 
+/* The object that its destructor frees, or NULL. */
+struct item *item_part(struct reference reference);
 enum item_kind item_kind_of(struct reference reference);
 /* Its destructors have returned. A plain item counts only until its address is reused. */
 bool item_is_gone(struct reference reference);

@@ -137,17 +137,14 @@ static void read_slot(struct actor *self)
                                     : item_refer(wfe_protect(handle, any_cell(), ITEM_SLOT, NULL)));
 }
 
-/* The id is a glance from outside the simulation, to tell when an address was born again. */
 static void read_value(struct actor *self)
 {
     (void)self;
     wfe_thread_t *const handle = attached();
     void **const cell = any_cell();
     struct item *const item = user_load(cell);
-    const uint64_t id = item != NULL ? item->id : 0;
     wfe_protect_value(handle, item, wfe_slot_at(handle, ITEM_SLOT));
     const struct reference found = item_refer(user_load(cell) == item ? item : NULL);
-    count_if(found.item != NULL && found.id != id, EVENT_REBORN);
     use_with_link(handle, found);
 }
 

@@ -9,6 +9,8 @@ void race_upper(void);
 void race_cover(void);
 void race_read(void);
 void race_read_free(void);
+void race_read_held(void);
+void race_read_outside(void);
 void race_lease(void);
 void old_lease(void);
 void race_signal(void);

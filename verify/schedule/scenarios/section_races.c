@@ -1,4 +1,5 @@
 /* Directed schedules of sections: their intervals, their helpers, their leases, and signals. */
+#include "heap/counts.h"
 #include "scenarios/scene.h"
 
 static struct record *reader_record(void)
@@ -155,6 +156,60 @@ void race_read_free(void)
     scene_close();
 }
 
+/* The item's protection moves from a hold to a helper's claim while it is being settled. */
+void race_read_held(void)
+{
+    scene_open((wfe_config_t){.flags = WFE_STRESS | WFE_FORCE_SLOW_PATH});
+    scene.way = choose_any(2) == 0 ? IN_SECTION : IN_SLOT;
+    scene.found = item_refer(item_make(choose_any(2) == 0 ? ITEM_PLAIN : ITEM_OWNER));
+    scene.unlinked = scene.found;
+    REQUIRE(wfe_hold(scene.found.item) == 0, "%s", wfe_last_error());
+    watch(block_count(scene.found.item), sizeof(uint32_t));
+    watch(header_of(scene.found.item), sizeof(uint64_t));
+    watch(&arena->domain.clock.gate, sizeof(uint64_t));
+    actor_begin(cleaner, retire_unlinked);
+    pause_at_any(cleaner, is_watched);
+    actor_do(reader, begin_reading);
+    post_request(scene.way == IN_SECTION ? read_link : protect_link);
+    actor_begin(helper, advance_era);
+    pause_anywhere(helper);
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    actor_do(reader, unhold_unlinked);
+    actor_finish(cleaner);
+    count_outcome();
+    actor_finish(helper);
+    scene_close();
+}
+
+static void read_outside(struct actor *self)
+{
+    (void)self;
+    wfe_read(attached(), scene.root);
+}
+
+/* The source is in outside memory, which is released on the strength of a synchronize. */
+void race_read_outside(void)
+{
+    scene_open((wfe_config_t){.flags = WFE_FORCE_SLOW_PATH});
+    void *const outside = scene.root = shadow_backend.acquire(NULL, CACHE_LINE, CACHE_LINE);
+    actor_do(reader, begin_reading);
+    post_request(read_outside);
+    actor_begin(helper, advance_era);
+    pause_anywhere(helper);
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    scene.root = NULL;
+    const bool is_over = wfe_synchronize(arena, 0) == 0;
+    count_if(true, is_over ? EVENT_WAIT_OVER : EVENT_TIMED_OUT);
+    if (!is_over) {
+        actor_finish(helper);
+    }
+    shadow_backend.release(NULL, outside, CACHE_LINE);
+    actor_finish(helper);
+    scene_close();
+}
+
 /* The loads by which a revoker waits out a running reader are all alike, and are left out. */
 static bool is_step_of_revoking(const struct actor *actor)
 {
@@ -163,12 +218,13 @@ static bool is_step_of_revoking(const struct actor *actor)
 }
 
 /* The reader enters on its lease while that is being revoked, and its store of the depth waits in
- * the buffer. Its next section must be safe too, whatever the revoker has written. */
+ * the buffer. Its next section must be safe too, whatever the revoker has written. An object is
+ * scanned for before the revoking too. */
 void race_lease(void)
 {
     scene_open((wfe_config_t){0});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
-    scene.root = item_make(ITEM_PLAIN);
+    scene.root = item_make(choose_any(2) == 0 ? ITEM_PLAIN : ITEM_OWNER);
     struct item *const next = item_make(ITEM_PLAIN);
     const uint64_t lease = arena->domain.clock.era;
     take_lease();
@@ -279,7 +335,7 @@ void race_signal(void)
         if (step == interrupted && is_late) {
             advance_era(&director);
         }
-        if (jobs[step % JOBS] == end_reading && step != interrupted) {
+        if (jobs[step % JOBS] == end_reading && (step != interrupted || is_late)) {
             replace_and_clean_up(item_make(ITEM_PLAIN));
         }
         actor_begin(reader, jobs[step % JOBS]);

@@ -23,7 +23,8 @@ static void watch_ledger_of(const struct actor *actor)
 }
 
 /* A cleaner stalls anywhere with an object: taking it from a ring or a list, before its destructor,
- * inside it, or inside that of its part. It may wake up during the barrier. */
+ * inside it, or inside that of its part. It may wake up during the barrier. A part that is held
+ * outlasts the destructor that frees it. */
 void race_barrier(void)
 {
     const bool in_ring = choose_any(2) == 0;
@@ -33,6 +34,8 @@ void race_barrier(void)
     unlink_root(NULL);
     actor_do(reader, retire_unlinked);
     actor_do(reader, end_reading);
+    const struct item *const held = choose_any(2) == 1 ? item_part(scene.unlinked) : NULL;
+    REQUIRE(wfe_hold(held) == 0, "%s", wfe_last_error());
     watch_ledger_of(cleaner);
     watch(&scene.records[reader->index]->ring.taken, sizeof(uint64_t));
     actor_begin(cleaner, items_clean_up);
@@ -44,6 +47,7 @@ void race_barrier(void)
     actor_finish(waiter);
     buffer_flush(&cleaner->buffer);
     buffer_flush(&waiter->buffer);
+    wfe_unhold(held);
     REQUIRE(items_barrier(0) == 0, "a barrier waits for nothing");
     scene_close();
 }

@@ -60,7 +60,7 @@ static uint64_t slow_rounds(struct shape shape)
 static uint64_t get_protected(struct shape shape)
 {
     const uint64_t fast_path = 4 * (FAST_PATH_TRIES - INLINE_TRIES);
-    const uint64_t post_request = 8;
+    const uint64_t post_request = 7;
     return fast_path + 2 + post_request + 4 * slow_rounds(shape) + COUNTER + 5;
 }
 
@@ -81,7 +81,7 @@ uint64_t bound_protect_value(struct shape shape)
 
 uint64_t bound_read(struct shape shape)
 {
-    return 1 + IS_CURRENT + 3 + get_protected(shape) + 3 + trim_reservation(shape);
+    return 1 + IS_CURRENT + 2 + get_protected(shape) + 3 + trim_reservation(shape);
 }
 
 uint64_t bound_enter(struct shape shape)
@@ -93,7 +93,7 @@ uint64_t bound_enter(struct shape shape)
 
 uint64_t bound_enter_unbounded(struct shape shape)
 {
-    return bound_enter(shape) + 1;
+    return bound_enter(shape) + 3;
 }
 
 uint64_t bound_leave(struct shape shape)
@@ -113,7 +113,7 @@ uint64_t bound_cover(struct shape shape)
 uint64_t bound_advance(struct shape shape)
 {
     const uint64_t produce_result = 8 * slow_rounds(shape) + 1 + 2 * HANDOVER_TRIES + COUNTER;
-    const uint64_t help_thread = 11 + produce_result + 5;
+    const uint64_t help_thread = 9 + produce_result + 3;
     const uint64_t drop_lease = 3 + SECTION_WITHDRAW;
     return 2 + walk(shape) + shape.records * help_thread + 1 + drop_lease;
 }
@@ -122,12 +122,17 @@ uint64_t bound_scan(struct shape shape)
 {
     const uint64_t note_sections = 8;
     const uint64_t note_record = 3 + shape.slots + note_sections + 2;
-    return 3 + 3 * walk(shape) + shape.records * (1 + note_record + 2);
+    return 2 + 2 * walk(shape) + shape.records * (1 + note_record);
 }
 
-static uint64_t helper_addresses(struct shape shape)
+static uint64_t helper_claims(struct shape shape)
 {
-    return 1 + walk(shape) + 2 * shape.records;
+    return 1 + walk(shape) + 3 * shape.records;
+}
+
+static uint64_t helper_needs(struct shape shape)
+{
+    return helper_claims(shape) + 3 * shape.records;
 }
 
 /* Settling. A hand pays for finding the addresses that are protected, and each of its blocks for
@@ -135,7 +140,7 @@ static uint64_t helper_addresses(struct shape shape)
 
 static uint64_t find_claimed(struct shape shape)
 {
-    return walk(shape) + shape.records * (2 + 2 * shape.slots) + helper_addresses(shape);
+    return walk(shape) + shape.records * (4 + 2 * shape.slots) + helper_claims(shape);
 }
 
 /* As if no other block shared its list, or its entry in the ledger. */
@@ -144,9 +149,14 @@ static uint64_t settle_block(struct shape shape)
     const uint64_t answers_to = shape.records * (shape.slots + 2);
     const uint64_t parked_add = 2 + 7 * PARKED_LISTS + 6 + 11 + 1;
     const uint64_t park = parked_add + bound_marks_add(heap_of(shape));
-    const uint64_t hold_keeps = HOLD_ANY + 4 + HOLD_TAKE_BACK;
-    const uint64_t reclaim = hold_keeps + bound_cache_frees(heap_of(shape), 1) + 2 * COUNTER;
-    return answers_to + 1 + larger(park, reclaim);
+    const uint64_t reclaim = bound_cache_frees(heap_of(shape), 1) + 2 * COUNTER;
+    const uint64_t is_kept = HOLD_ANY + 4 + HOLD_TAKE_BACK + helper_needs(shape);
+    return answers_to + 1 + (shape.has_holds ? is_kept : 0) + larger(park, reclaim);
+}
+
+static uint64_t cleanup_unheld(struct shape shape)
+{
+    return 1 + helper_claims(shape) + settle_block(shape);
 }
 
 /* Under one scan, and in two parts. A try that fails has seen another thread take an entry. */
@@ -185,15 +195,20 @@ static uint64_t swept_block(struct shape shape)
     return parts(bound_scan(shape) + find_claimed(shape), HAND_BLOCKS) + settle_block(shape);
 }
 
+static uint64_t take_page(struct shape shape)
+{
+    return 2 + bound_marks_take(heap_of(shape));
+}
+
 static uint64_t swept_page(struct shape shape)
 {
-    return bound_marks_take(heap_of(shape)) + swept_block(shape);
+    return take_page(shape) + swept_block(shape);
 }
 
 /* The page that ends a sweep is settled whole, and its last hand may not be full. */
 static uint64_t end_of_sweep(struct shape shape)
 {
-    return bound_marks_take(heap_of(shape)) + PAGE_BLOCKS * swept_block(shape) + bound_scan(shape) +
+    return take_page(shape) + PAGE_BLOCKS * swept_block(shape) + bound_scan(shape) +
            find_claimed(shape);
 }
 
@@ -208,7 +223,7 @@ static uint64_t round_visit(struct shape shape)
 /* A sweep that passes the quota leaves nothing to drain, and a drain passes it by less. */
 static uint64_t pay(struct shape shape, uint64_t blocks)
 {
-    return round_visit(shape) + 2 + 9 + drain_in_vain(shape) + end_of_sweep(shape) +
+    return round_visit(shape) + 2 + 7 + drain_in_vain(shape) + end_of_sweep(shape) +
            blocks * larger(swept_page(shape), drained_block(shape));
 }
 
@@ -235,9 +250,12 @@ uint64_t bound_retire_as_guest(struct shape shape)
            find_claimed(shape) + settle_block(shape) + pay(shape, debt(shape.block_bytes));
 }
 
+/* A block that must wait costs more than one that goes at once. */
 uint64_t bound_free(struct shape shape)
 {
-    return 2 + HOLD_ANY + helper_addresses(shape) + bound_cache_frees(heap_of(shape), 1);
+    const uint64_t by_shortcut = 2;
+    const uint64_t detain = 1 + COUNTER + 2 + cleanup_unheld(shape);
+    return by_shortcut + 2 + HOLD_ANY + helper_needs(shape) + detain;
 }
 
 uint64_t bound_hold(struct shape shape)
@@ -247,8 +265,7 @@ uint64_t bound_hold(struct shape shape)
 
 uint64_t bound_unhold(struct shape shape)
 {
-    return 2 + HOLD_TAKE_BACK + 2 + RETIRE_ERA + bound_scan(shape) + find_claimed(shape) +
-           settle_block(shape);
+    return 2 + HOLD_TAKE_BACK + cleanup_unheld(shape);
 }
 
 uint64_t bound_alloc(struct shape shape)
@@ -271,7 +288,7 @@ static uint64_t cleanup_round(struct shape shape)
                            HAND_BLOCKS * settle_block(shape);
     const uint64_t sweep = ROUND_BLOCKS * swept_page(shape) + end_of_sweep(shape);
     return ledger_retired(shape) + 1 + collect_rings + 1 + shape.records * parked_mark(shape) +
-           drain + sweep + 1;
+           drain + sweep + 3;
 }
 
 static uint64_t blocks_in_full_bins(void)

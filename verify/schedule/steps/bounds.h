@@ -10,7 +10,7 @@ struct shape {
     uint64_t slots;   /* in use by one thread: its spare ones, and twice its numbered ones */
     uint64_t chunks;
     uint64_t block_bytes; /* of the block that is retired, with its header */
-    bool has_holds;       /* some page has a table of counters */
+    bool has_holds;       /* wfe_hold() has been used */
 };
 
 uint64_t bound_protect(struct shape shape);
@@ -22,7 +22,6 @@ uint64_t bound_leave(struct shape shape);
 uint64_t bound_cover(struct shape shape);
 uint64_t bound_advance(struct shape shape);
 uint64_t bound_scan(struct shape shape);
-/* Unless a holder or a helper makes it a retire. */
 uint64_t bound_free(struct shape shape);
 /* When there is room for a table of counters. */
 uint64_t bound_hold(struct shape shape);
