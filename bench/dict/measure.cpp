@@ -94,12 +94,13 @@ void run_batch(Table &table, const mix &mix, std::uint64_t range, std::uint64_t 
     tally.operations += batch_size;
 }
 
+/* Gives the change in the number of keys. */
 template <class Key, class Table>
-void run_mix(Table &table, const plan &plan, const mix &mix)
+std::int64_t run_mix(Table &table, const plan &plan, const mix &mix)
 {
     constexpr unsigned batches_per_look_at_clock = 16;
     std::atomic<std::uint64_t> operations{0};
-    std::atomic<std::int64_t> size{static_cast<std::int64_t>(table.size())};
+    std::atomic<std::int64_t> growth{0};
     const auto end = steady::now() + plan.duration;
     const seconds taken = on_threads<Table>(plan.threads, [&](unsigned index) {
         tally own;
@@ -110,10 +111,10 @@ void run_mix(Table &table, const plan &plan, const mix &mix)
             }
         } while (steady::now() < end);
         operations += own.operations;
-        size += own.growth;
+        growth += own.growth;
     });
-    require(static_cast<std::int64_t>(table.size()) == size, "the size does not add up");
     std::printf("%s=%f\n", mix.name, static_cast<double>(operations) / taken.count() / 1e6);
+    return growth;
 }
 
 template <class Key, class Table>
@@ -158,9 +159,11 @@ template <class Key, class Table>
     const bool timed = plan.duration == seconds::zero();
     grow<Key>(table, plan, timed);
     if (!timed) {
+        auto size = static_cast<std::int64_t>(plan.keys);
         for (const mix &mix : mixes) {
-            run_mix<Key>(table, plan, mix);
+            size += run_mix<Key>(table, plan, mix);
         }
+        require(static_cast<std::int64_t>(table.size()) == size, "the size does not add up");
         print_peak_rss();
     }
     /* Taking millions of keys apart would only lengthen the run. */

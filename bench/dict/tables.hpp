@@ -9,7 +9,9 @@
 #include <cstdio>
 #include <cstdlib>
 #include <functional>
-#include <new>
+#include <mutex>
+#include <thread>
+#include <utility>
 
 #define _LGPL_SOURCE /* inlines liburcu's read side */
 #include <urcu/urcu-memb.h>
@@ -193,7 +195,12 @@ private:
     map_type map_;
 };
 
-/* cds_lfht, with the memb flavour of RCU. The key is inside the node, and a put stores in place. */
+/* cds_lfht, with the memb flavour of RCU. The key is inside the node, and a put stores in place.
+ *
+ * With CDS_LFHT_AUTO_RESIZE, liburcu 0.13.2 sometimes stops growing on a busy machine, and is then
+ * hundreds of times slower. So this counts the keys itself, and as that flag does, has another
+ * thread resize the table: to at least one bucket for each key. Writers wait for that thread only
+ * if it is a whole doubling behind. */
 template <class Key>
 class lfht_table
 {
@@ -228,7 +235,9 @@ public:
         const bool added = cds_lfht_add_unique(table_, peer_hash()(key.view()), matches, &key,
                                                &fresh->link) == &fresh->link;
         urcu_memb_read_unlock();
-        if (!added) {
+        if (added) {
+            count(1);
+        } else {
             delete fresh;
         }
         return added;
@@ -251,6 +260,7 @@ public:
         const bool removed = found != nullptr && cds_lfht_del(table_, &found->link) == 0;
         urcu_memb_read_unlock();
         if (removed) {
+            count(-1);
             urcu_memb_call_rcu(&found->head, [](rcu_head *head) {
                 delete reinterpret_cast<node *>(reinterpret_cast<char *>(head) -
                                                 offsetof(node, head));
@@ -261,13 +271,14 @@ public:
 
     std::size_t size()
     {
+        finish_resize();
         long before = 0;
         long after = 0;
-        unsigned long count = 0;
+        unsigned long nodes = 0;
         urcu_memb_read_lock();
-        cds_lfht_count_nodes(table_, &before, &count, &after);
+        cds_lfht_count_nodes(table_, &before, &nodes, &after);
         urcu_memb_read_unlock();
-        return count;
+        return nodes;
     }
 
 private:
@@ -290,8 +301,40 @@ private:
         return reinterpret_cast<node *>(cds_lfht_iter_get_node(&at));
     }
 
-    cds_lfht *table_ = cds_lfht_new_flavor(1, 1, 0, CDS_LFHT_AUTO_RESIZE | CDS_LFHT_ACCOUNTING,
-                                           &urcu_memb_flavor, nullptr);
+    void count(long change)
+    {
+        static thread_local long unreported = 0;
+        unreported += change;
+        if (std::labs(unreported) < report_at) {
+            return;
+        }
+        const std::lock_guard<std::mutex> lock(mutex_);
+        keys_ += std::exchange(unreported, 0);
+        if (keys_ > buckets_) {
+            buckets_ *= 2;
+            finish_resize();
+            resizer_ = std::thread([table = table_, buckets = buckets_] {
+                const member registered;
+                cds_lfht_resize(table, static_cast<unsigned long>(buckets));
+            });
+        }
+    }
+
+    void finish_resize()
+    {
+        if (resizer_.joinable()) {
+            resizer_.join();
+        }
+    }
+
+    static constexpr long first_buckets = 4096;
+    static constexpr long report_at = 1024;
+
+    cds_lfht *table_ = cds_lfht_new_flavor(first_buckets, 1, 0, 0, &urcu_memb_flavor, nullptr);
+    alignas(64) std::mutex mutex_;
+    long keys_ = 0;
+    long buckets_ = first_buckets;
+    std::thread resizer_;
 };
 
 #endif
