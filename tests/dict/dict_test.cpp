@@ -1,0 +1,250 @@
+// wfe::dict.
+#include <cstring>
+#include <map>
+#include <thread>
+#include <vector>
+
+#include <wfe/dict.hpp>
+
+#include "cpp/fixture.hpp"
+
+using by_name = wfe::dict<std::string, counted>;
+
+static_assert(std::is_nothrow_move_constructible_v<by_name> &&
+              !std::is_copy_constructible_v<by_name>);
+
+template <class Section, class = void>
+constexpr bool finds_in = false;
+template <class Section>
+constexpr bool finds_in<
+    Section, std::void_t<decltype(std::declval<by_name>().find(std::declval<Section>(), ""))>> =
+    true;
+static_assert(finds_in<wfe::section &> && !finds_in<wfe::section>);
+
+namespace
+{
+
+void it_does_as_a_map_does(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::dict<std::string, std::string> dict(arena.get());
+        std::map<std::string, std::string> model;
+        std::uint64_t random = 1;
+        for (std::size_t step = 0; step < 500 + test_scaled(20000); step++) {
+            const std::uint64_t number = test_random(&random) % 400;
+            const std::string key(number / 2, number % 2 == 0 ? '\0' : 'k');
+            const std::string value = std::string(30, 'v') + std::to_string(step);
+            const wfe::section within(arena.get());
+            switch (test_random(&random) % 4) {
+            case 0:
+                assert_true(dict.insert_or_assign(key, value) ==
+                            model.insert_or_assign(key, value).second);
+                break;
+            case 1: {
+                const auto [stored, added] = dict.emplace(within, key, value);
+                assert_true(added == model.emplace(key, value).second && *stored == model[key]);
+                break;
+            }
+            case 2:
+                assert_int_equal(dict.erase(key), model.erase(key));
+                break;
+            default:
+                const std::string *const found = dict.find(within, key);
+                assert_true(found != nullptr ? *found == model.at(key) : model.count(key) == 0);
+            }
+        }
+        std::map<std::string, std::string> seen;
+        dict.for_each([&](std::string_view key, std::string &value) { seen.emplace(key, value); });
+        assert_true(seen == model);
+        assert_int_equal(dict.size(), model.size());
+    }
+    assert_empty(arena);
+}
+
+void a_result_lasts_for_its_section_or_holder(void **)
+{
+    const wfe::arena arena = stress_arena();
+    wfe::holder<counted> found;
+    wfe::holder<counted> made;
+    {
+        by_name dict(arena.get());
+        {
+            const wfe::section within(arena.get());
+            const counted *const first = dict.emplace(within, "a", 1).first;
+            assert_false(dict.insert_or_assign("a", 2));
+            assert_false(dict.erase("a", first));
+            const counted *const second = dict.find(within, "a");
+            assert_true(dict.erase("a", second));
+            assert_false(dict.erase("a", second));
+            assert_int_equal(alive_after_cleanup(arena), 2);
+            assert_true(first->value == 1 && second->value == 2);
+        }
+        assert_int_equal(alive_after_cleanup(arena), 0);
+        assert_false(static_cast<bool>(dict.find("a")));
+        made = dict.emplace("a", 3).first;
+        dict.insert_or_assign("b", 4);
+        const auto [present, added] = dict.emplace("b", 5);
+        assert_true(!added && present->value == 4);
+        found = dict.find("b");
+    }
+    assert_int_equal(alive_after_cleanup(arena), 2);
+    assert_true(made->value == 3 && found->value == 4);
+    std::thread([last = std::move(found)] {}).join();
+    made = {};
+    assert_empty(arena);
+}
+
+// Its second constructor lets another value take the key first.
+struct overtaken {
+    explicit overtaken(int number) : mark(number)
+    {
+    }
+
+    overtaken(wfe::dict<int, overtaken> *dict, int number) : mark(number)
+    {
+        dict->insert_or_assign(0, -number);
+    }
+
+    counted mark; // NOLINT(misc-non-private-member-variables-in-classes): the test reads it
+};
+
+void an_emplace_that_loses_gives_the_winner(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::dict<int, overtaken> dict(arena.get());
+        const auto [held, added] = dict.emplace(0, &dict, 1);
+        assert_true(!added && held->mark.value == -1);
+        dict.erase(0);
+        const wfe::section within(arena.get());
+        assert_int_equal(dict.emplace(within, 0, &dict, 2).first->mark.value, -2);
+    }
+    assert_empty(arena);
+}
+
+struct alignas(64) fussy {
+    explicit fussy(bool refuse)
+    {
+        if (refuse) {
+            throw std::runtime_error("refused");
+        }
+    }
+
+    const counted mark; // NOLINT(misc-non-private-member-variables-in-classes): only counts
+};
+
+void a_call_that_throws_changes_nothing(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::dict<std::string, const fussy> dict(arena.get());
+        const std::string too_long(WFE_DICT_MAX_KEY + 1, 'k');
+        dict.insert_or_assign("a", false);
+        assert_true(throws<std::runtime_error>([&] { dict.insert_or_assign("a", true); }));
+        assert_true(throws<std::runtime_error>([&] { dict.emplace("b", true); }));
+        assert_int_equal(error_of([&] { dict.insert_or_assign(too_long, false); }), EINVAL);
+        assert_int_equal(error_of([&] { dict.erase(too_long); }), EINVAL);
+        for (int i = 0; i < WFE_SPARE_SLOTS; i++) {
+            assert_true(throws<std::runtime_error>(
+                [&] { dict.for_each([](std::string_view, const fussy &) { fussy{true}; }); }));
+        }
+        assert_int_equal(dict.size(), 1);
+        assert_int_equal(alive_after_cleanup(arena), 1);
+        assert_int_equal(reinterpret_cast<std::uintptr_t>(dict.find("a").get()) % 64, 0);
+    }
+    assert_empty(arena);
+}
+
+void a_full_arena_throws_bad_alloc(void **)
+{
+    wfe_config_t config{};
+    config.limit_bytes = 512 << 10;
+    const wfe::arena arena(config);
+    {
+        wfe::dict<int, counted> dict(arena.get());
+        int count = 0;
+        assert_true(throws<std::bad_alloc>([&] {
+            for (;; count++) {
+                dict.insert_or_assign(count, count);
+            }
+        }));
+        assert_true(count > 1000);
+        assert_int_equal(alive_after_cleanup(arena), count);
+        dict.for_each([&](int key, counted &value) { return dict.erase(key, &value); });
+        assert_int_equal(dict.size(), 0);
+    }
+    assert_empty(arena);
+}
+
+struct alignas(16) point {
+#ifdef WFE_IMPL_CLEARS_PADDING
+    char x;
+#else
+    std::int64_t x;
+#endif
+    std::int64_t y;
+};
+
+void a_struct_is_a_key_whatever_its_padding_holds(void **)
+{
+    wfe::dict<point, std::unique_ptr<int>> dict;
+    for (int filler = 0; filler < 2; filler++) {
+        point key;
+        std::memset(&key, filler, sizeof key);
+        key.x = 1;
+        key.y = 2;
+        assert_int_equal(dict.emplace(key, std::make_unique<int>(filler)).second, filler == 0);
+    }
+    dict.insert_or_assign({2, 4}, nullptr);
+    int visits = 0;
+    dict.for_each([&](const point &key, std::unique_ptr<int> &) {
+        visits += key.y == 2 * key.x;
+        return false;
+    });
+    assert_int_equal(visits, 1);
+    dict = decltype(dict)();
+    wfe_cleanup(wfe_attach(nullptr));
+}
+
+void threads_never_see_a_destroyed_value(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::dict<int, std::vector<int>> dict(arena.get());
+        std::atomic<int> wrong{0};
+        const auto work = [&](std::uint64_t random) {
+            for (std::size_t step = 0; step < test_scaled(20000); step++) {
+                const int key = static_cast<int>(test_random(&random) % 8);
+                const auto held = dict.emplace(key, 3U, key).first;
+                if (step % 2 == 0) {
+                    dict.insert_or_assign(key, 3U, key);
+                } else {
+                    dict.erase(key, held.get());
+                }
+                wrong += *held != std::vector<int>(3, key);
+            }
+        };
+        std::thread other(work, 1);
+        work(2);
+        other.join();
+        assert_int_equal(wrong, 0);
+    }
+    assert_empty(arena);
+}
+
+} // namespace
+
+int main()
+{
+    const CMUnitTest tests[] = {
+        cmocka_unit_test(it_does_as_a_map_does),
+        cmocka_unit_test(a_result_lasts_for_its_section_or_holder),
+        cmocka_unit_test(an_emplace_that_loses_gives_the_winner),
+        cmocka_unit_test(a_call_that_throws_changes_nothing),
+        cmocka_unit_test(a_full_arena_throws_bad_alloc),
+        cmocka_unit_test(a_struct_is_a_key_whatever_its_padding_holds),
+        cmocka_unit_test(threads_never_see_a_destroyed_value),
+    };
+    return cmocka_run_group_tests(tests, nullptr, nullptr);
+}
