@@ -91,7 +91,8 @@ static void step(uint64_t *seed, unsigned put_share)
 {
     const unsigned which = test_random(seed) % LISTS;
     bool *const listed = world.listed[which];
-    const uint64_t page = test_random(seed) % ((uint64_t)world.chunk_count * CHUNK_PAGES);
+    const uint64_t page = test_random(seed) % pool_chunks(&world.pool)->node.end * CHUNK_PAGES +
+                          test_random(seed) % CHUNK_PAGES;
     const unsigned most = lists[which] == LIST_EMPTY ? 1 + test_random(seed) % CHUNK_PAGES : 1;
     const unsigned count = 1 + (unsigned)(test_random(seed) % most >> test_random(seed) % 4);
     const uint64_t first =
