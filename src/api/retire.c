@@ -61,7 +61,15 @@ __attribute__((noinline)) static void find_and_free(void *block)
 {
     if (block != NULL) {
         check_block("wfe_free", NULL, block, BLOCK_FREED);
-        free_now(wfe_thread_find(arena_of(domain_of_block(block))), block);
+        const struct domain *const domain = domain_of_block(block);
+        struct record *const self = wfe_thread_find(arena_of(domain));
+        /* With a shortcut the block has no flag. The gate's load pairs as in wfe_free_block(). */
+        if (shortcut_names(shortcut_load(block), domain->heap.arena_id, block) &&
+            word_load(&domain->clock.gate) == 0) {
+            wfe_cache_free(self != NULL ? &self->cache : NULL, block);
+        } else {
+            free_now(self, block);
+        }
     }
 }
 

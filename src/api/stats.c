@@ -18,8 +18,8 @@ void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out)
     const struct domain *const domain = &arena->domain;
     const struct heap *const heap = &domain->heap;
     const struct tally retired = wfe_ledger_retired(domain);
-    struct tally live = {-retired.blocks - counter_get(&heap->returned_blocks),
-                         -retired.bytes - counter_get(&heap->returned_bytes)};
+    const struct tally freed = wfe_cache_freed_without(heap);
+    struct tally live = {-retired.blocks - freed.blocks, -retired.bytes - freed.bytes};
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
         const struct record *const record = domain->records[position];

@@ -273,8 +273,10 @@ void wfe_cache_free(struct cache *cache, void *block)
     struct page *const page = page_of(block);
     const unsigned size_class = (unsigned)page->head.size_class;
     if (cache == NULL) {
-        counter_add_shared(&page->heap->returned_blocks, 1);
-        counter_add_shared(&page->heap->returned_bytes, page->head.block_bytes);
+        counter_add_shared(&page->heap->returned_blocks[size_class], 1);
+        if (size_class == CLASS_LARGE) {
+            counter_add_shared(&page->heap->returned_large_bytes, page->head.block_bytes);
+        }
     } else if (size_class == CLASS_LARGE || cache->bin_blocks == 0) {
         count_returned(cache, 1, page->head.block_bytes);
     } else {
@@ -353,6 +355,18 @@ struct tally wfe_cache_in_use(const struct cache *cache)
         const uint64_t count = bin_count(cache, size_class) + buffer_count(cache, size_class);
         tally.blocks -= count;
         tally.bytes -= count * wfe_class_strides[size_class];
+    }
+    return tally;
+}
+
+struct tally wfe_cache_freed_without(const struct heap *heap)
+{
+    struct tally tally = {counter_get(&heap->returned_blocks[CLASS_LARGE]),
+                          counter_get(&heap->returned_large_bytes)};
+    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
+        const uint64_t count = counter_get(&heap->returned_blocks[size_class]);
+        tally.blocks += count;
+        tally.bytes += count * wfe_class_strides[size_class];
     }
     return tally;
 }

@@ -74,6 +74,8 @@ void wfe_cache_flush(struct cache *cache);
 void wfe_cache_abandon(struct cache *cache);
 /* This cache's share of the blocks that are allocated or retired. From any thread. */
 struct tally wfe_cache_in_use(const struct cache *cache);
+/* What threads without a cache have freed, which the shares still count. */
+struct tally wfe_cache_freed_without(const struct heap *heap);
 
 /* Does what wfe_free_block() would, if the block has a shortcut. `self` and `cache` are the
  * caller's, in the arena with this id. `block` may be NULL, or in any arena. */

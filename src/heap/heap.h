@@ -32,10 +32,11 @@ struct heap {
     uint64_t aged_at_ms; /* see trim.c */
 
     _Alignas(CACHE_LINE) struct pool pool;
-    /* What threads without a cache gave back. */
-    _Alignas(CACHE_LINE) _Atomic uint64_t returned_blocks;
-    _Atomic uint64_t returned_bytes;
-    _Alignas(CACHE_LINE) _Atomic uint64_t marks; /* see marks.c */
+    /* What threads without a cache gave back. By class, so that a small block costs one addition.
+     */
+    _Alignas(CACHE_LINE) _Atomic uint64_t returned_blocks[CLASS_LARGE + 1];
+    _Atomic uint64_t returned_large_bytes;
+    _Atomic uint64_t marks; /* see marks.c */
 };
 
 /* See QUARANTINED_BLOCKS. Checked mode needs it to tell a double free from a foreign pointer. */

@@ -19,6 +19,7 @@ objects/$(here)/%.o: flags += -Wall -Wextra -Wconversion -Werror
 objects/$(here)/runtime/tsan.o: flags += -O2
 
 explore: $(call objects,$(wildcard $(here)/scenarios/*.c) tests/support/linearize.c)
+explore: $(call objects,$(here)/steps/heap_bounds.c)
 steps: $(call objects,$(wildcard $(here)/steps/*.c))
 
 # Fixed addresses, so that a seed replays exactly. No arena here uses the default back end.

@@ -8,6 +8,7 @@
 #include "heap/marks.h"
 #include "heap/trim.h"
 #include "scenarios/scenarios.h"
+#include "steps/heap_bounds.h"
 
 enum {
     BOXES = 4,
@@ -103,9 +104,13 @@ void heap_runs(void)
 static bool take_marks(uint64_t *cursor)
 {
     struct marks marks;
+    const uint64_t before = running->steps;
     if (!wfe_marks_take(&arena->domain.heap, cursor, &marks)) {
         return false;
     }
+    const uint64_t steps = running->steps - before;
+    REQUIRE(steps <= bound_marks_take((struct heap_shape){.chunks = world_chunks()}),
+            "taking marks exceeds its bound");
     count_if(marks.page == NULL, EVENT_PAGE_RACE);
     for (void *block = wfe_marks_next(&marks); block != NULL; block = wfe_marks_next(&marks)) {
         REQUIRE(user_load((void *const *)block_side(block)) == block,

@@ -4,6 +4,7 @@
  */
 #include "scenarios/heap.h"
 #include "scenarios/scenarios.h"
+#include "steps/heap_bounds.h"
 
 enum {
     DEEP_CHUNK = ROOT_CHUNKS + BRANCH_CHILDREN,
@@ -17,6 +18,8 @@ enum {
 /* These pages have no shadow. */
 __typeof__(wfe_pool_put) __real_wfe_pool_put;
 __typeof__(wfe_pool_take) __real_wfe_pool_take;
+
+static const struct heap_shape shape = {.chunks = CHUNKS};
 
 static struct tree {
     struct pool pool;
@@ -89,7 +92,9 @@ static void put(unsigned number, unsigned index)
     tree.out[number] &= ~bit(index);
     tree.settled[number] &= ~bit(index);
     const unsigned ticket = ++tree.puts[number][index];
+    const uint64_t before = running->steps;
     __real_wfe_pool_put(tree.list, (struct place){&tree.chunks[number], index}, 1);
+    REQUIRE(running->steps - before <= bound_pool_put(shape), "a put exceeds its bound");
     tree.settled[number] |= ticket == tree.puts[number][index] ? bit(index) : 0;
     check_nothing_is_hidden();
 }
@@ -97,7 +102,9 @@ static void put(unsigned number, unsigned index)
 static bool take(uint64_t from, unsigned count)
 {
     struct place first;
+    const uint64_t before = running->steps;
     const bool taken = __real_wfe_pool_take(&tree.pool, tree.list, count, from, &first);
+    REQUIRE(running->steps - before <= bound_pool_take(shape, count), "a take exceeds its bound");
     if (taken) {
         const uint64_t bits = low_bits(count) << first.index;
         REQUIRE((tree.out[first.chunk->node.first] & bits) == 0, "a page is taken twice");
