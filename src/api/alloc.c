@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "api/check.h"
-#include "api/trim.h"
 #include "heap/large.h"
+#include "heap/trim.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/help.h"
@@ -65,7 +65,7 @@ static void *take_block_near_limit(struct record *self, const struct order *orde
         block = take_block_after_cleanup(self, order);
     }
     if (block == NULL) {
-        wfe_arena_release_empty(arena_of(self->domain));
+        wfe_heap_release_empty(&self->domain->heap);
         block = take_block(self, order);
     }
     return block;

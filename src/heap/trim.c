@@ -2,9 +2,6 @@
  * Memory is released or discarded only while its pages are off the empty list, so no thread can be
  * using it. A thread that finds the list empty meanwhile waits for the lock and looks again.
  *
- * A late helper may still load from a freed block, and ignores what it reads. Discarded pages stay
- * readable, so only a release has to ask whether there is such a helper.
- *
  * A page's bit in `emptied` is set before the page is listed. A listed page whose bit is clear has
  * therefore been empty since the bits were last cleared, or was being listed just then.
  */
@@ -13,16 +10,11 @@
 #include "heap/large.h"
 
 /* Returns the chunk's bytes if all of its pages are among `pages` and it was released. */
-static size_t release_if_empty(struct heap *heap, struct chunk *chunk, uint64_t pages,
-                               heap_in_use_fn *in_use)
+static size_t release_if_empty(struct heap *heap, struct chunk *chunk, uint64_t pages)
 {
     const struct place first = {chunk, 0};
     if (chunk->pages == 0 || pages != low_bits(chunk->pages) ||
         !wfe_pool_claim(LIST_EMPTY, first, chunk->pages)) {
-        return 0;
-    }
-    if (in_use(heap, chunk->base, (size_t)chunk->pages * PAGE_BYTES)) {
-        wfe_pool_put(LIST_EMPTY, first, chunk->pages);
         return 0;
     }
     return wfe_heap_release_chunk(heap, chunk);
@@ -45,7 +37,7 @@ static void discard_pages(struct heap *heap, struct chunk *chunk, uint64_t pages
     }
 }
 
-static size_t give_back(struct heap *heap, heap_in_use_fn *in_use, bool only_old)
+static size_t give_back(struct heap *heap, bool only_old)
 {
     size_t released = 0;
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
@@ -54,7 +46,7 @@ static size_t give_back(struct heap *heap, heap_in_use_fn *in_use, bool only_old
         const uint64_t young = atomic_exchange(&chunk->emptied, 0);
         const uint64_t pages = only_old ? empty & ~young : empty;
         chunk->discarded &= ~young;
-        const size_t bytes = release_if_empty(heap, chunk, pages, in_use);
+        const size_t bytes = release_if_empty(heap, chunk, pages);
         if (bytes == 0 && supply_discards(&heap->supply)) {
             discard_pages(heap, chunk, pages & ~chunk->discarded);
         }
@@ -63,7 +55,7 @@ static size_t give_back(struct heap *heap, heap_in_use_fn *in_use, bool only_old
     return released;
 }
 
-size_t wfe_heap_release_empty(struct heap *heap, heap_in_use_fn *in_use)
+size_t wfe_heap_release_empty(struct heap *heap)
 {
     wfe_page_collect_empty(heap);
     if (heap->reserved) {
@@ -72,24 +64,24 @@ size_t wfe_heap_release_empty(struct heap *heap, heap_in_use_fn *in_use)
     wfe_lock(&heap->supply.lock);
     size_t released = wfe_large_release_quarantine(heap);
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        released += release_if_empty(heap, chunk, chunk_listed(chunk, LIST_EMPTY), in_use);
+        released += release_if_empty(heap, chunk, chunk_listed(chunk, LIST_EMPTY));
     }
     wfe_unlock(&heap->supply.lock);
     return released;
 }
 
-size_t wfe_heap_trim(struct heap *heap, heap_in_use_fn *in_use)
+size_t wfe_heap_trim(struct heap *heap)
 {
-    size_t released = wfe_heap_release_empty(heap, in_use);
+    size_t released = wfe_heap_release_empty(heap);
     if (!heap->reserved && supply_discards(&heap->supply)) {
         wfe_lock(&heap->supply.lock);
-        released += give_back(heap, in_use, false);
+        released += give_back(heap, false);
         wfe_unlock(&heap->supply.lock);
     }
     return released;
 }
 
-void wfe_heap_decay(struct heap *heap, heap_in_use_fn *in_use, uint64_t now_ms)
+void wfe_heap_decay(struct heap *heap, uint64_t now_ms)
 {
     if (heap->reserved || !supply_discards(&heap->supply)) {
         return;
@@ -97,7 +89,7 @@ void wfe_heap_decay(struct heap *heap, heap_in_use_fn *in_use, uint64_t now_ms)
     wfe_lock(&heap->supply.lock);
     if (now_ms >= heap->aged_at_ms + DECAY_MS) {
         heap->aged_at_ms = now_ms;
-        give_back(heap, in_use, true);
+        give_back(heap, true);
     }
     wfe_unlock(&heap->supply.lock);
 }

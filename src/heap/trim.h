@@ -9,15 +9,12 @@ enum {
     DECAY_MS = 1000
 };
 
-/* Tells whether memory that holds no block must stay mapped all the same. */
-typedef bool heap_in_use_fn(const struct heap *heap, const void *memory, size_t size);
-
 /* Releases the chunks whose pages are all empty, and returns their bytes. */
-size_t wfe_heap_release_empty(struct heap *heap, heap_in_use_fn *in_use);
+size_t wfe_heap_release_empty(struct heap *heap);
 /* The same, and has the back end discard the other empty pages, if it can. */
-size_t wfe_heap_trim(struct heap *heap, heap_in_use_fn *in_use);
+size_t wfe_heap_trim(struct heap *heap);
 /* As wfe_heap_trim(), for the pages that have stayed empty for at least DECAY_MS. It does nothing
  * if the back end cannot discard, or if it last acted less than that time ago. */
-void wfe_heap_decay(struct heap *heap, heap_in_use_fn *in_use, uint64_t now_ms);
+void wfe_heap_decay(struct heap *heap, uint64_t now_ms);
 
 #endif

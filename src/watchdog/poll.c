@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-#include "api/trim.h"
+#include "heap/trim.h"
 #include "platform/timing.h"
 #include "reclaim/cleanup.h"
 #include "thread/destructor.h"
@@ -50,7 +50,7 @@ void wfe_reclaim_leftovers(wfe_arena_t *arena)
 static void trim_if_above(wfe_arena_t *arena, size_t threshold)
 {
     if (threshold != 0 && counter_get(&arena->domain.heap.supply.held) > threshold) {
-        wfe_arena_release_empty(arena);
+        wfe_heap_release_empty(&arena->domain.heap);
     }
 }
 
@@ -119,7 +119,7 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
 
     wfe_reclaim_leftovers(watchdog->arena);
     trim_if_above(watchdog->arena, watchdog->config.held_bytes);
-    wfe_arena_decay(watchdog->arena, time_now_ns() / NS_PER_MS);
+    wfe_heap_decay(&watchdog->arena->domain.heap, time_now_ns() / NS_PER_MS);
 
     wfe_watchdogs_lock();
     check(watchdog, report);

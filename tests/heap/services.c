@@ -1,5 +1,5 @@
 /* What the heap offers the rest of the library: marks, counters, lookup and decay. */
-#include "api/trim.h"
+#include "arena/arena.h"
 #include "core/fixture.h"
 #include "heap/counts.h"
 #include "heap/find.h"
@@ -141,15 +141,15 @@ static void decay_takes_only_what_has_stayed_empty(void **state)
     const size_t *const pages = &fixture.arena->domain.heap.pooled_pages;
     use_pages(fixture, 400);
     const size_t all = *pages;
-    wfe_arena_decay(fixture.arena, DECAY_MS);
-    wfe_arena_decay(fixture.arena, 2 * DECAY_MS - 1);
+    wfe_heap_decay(&fixture.arena->domain.heap, DECAY_MS);
+    wfe_heap_decay(&fixture.arena->domain.heap, 2 * DECAY_MS - 1);
     assert_int_equal(*pages, all);
     for (uint64_t period = 2; period < 5; period++) {
         use_pages(fixture, 40);
-        wfe_arena_decay(fixture.arena, period * DECAY_MS);
+        wfe_heap_decay(&fixture.arena->domain.heap, period * DECAY_MS);
         assert_in_range(*pages, 20, 20 + CHUNK_MIN_PAGES);
     }
-    wfe_arena_decay(fixture.arena, 5 * DECAY_MS);
+    wfe_heap_decay(&fixture.arena->domain.heap, 5 * DECAY_MS);
     assert_int_equal(*pages, 0);
     fixture_close(fixture);
 }

@@ -3,7 +3,6 @@
 
 #include <errno.h>
 
-#include "api/trim.h"
 #include "heap/counts.h"
 #include "heap/marks.h"
 #include "heap/trim.h"
@@ -60,7 +59,7 @@ static void pass_blocks(struct actor *self)
         if (one_in(8)) {
             count_if(wfe_arena_trim(arena) > 0, EVENT_TRIMMED);
         } else if (one_in(8)) {
-            wfe_arena_decay(arena, exchange.now_ms += DECAY_MS);
+            wfe_heap_decay(&arena->domain.heap, exchange.now_ms += DECAY_MS);
         }
         maybe_exit(self, 12);
     }
