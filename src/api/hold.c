@@ -85,7 +85,21 @@ uint64_t wfe_era(const wfe_thread_t *self)
     return clock_now(record_of(self)->domain);
 }
 
-/* The block that carries the call is younger than the readers of `arg`, so it is backdated. */
+/* The block that carries the call is younger than the readers of its argument, so it is backdated.
+ */
+static int retire_call(struct record *self, struct deferred call, uint64_t born)
+{
+    struct deferred *const block = wfe_alloc_object(&self->handle, sizeof call, wfe_run_deferred);
+    if (block == NULL) {
+        return ENOMEM;
+    }
+    *block = call;
+    *header_of(block) = (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
+    self->defers++;
+    wfe_retire_block(&self->handle, block);
+    return 0;
+}
+
 int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born)
 {
     check_handle("wfe_defer", self);
@@ -98,13 +112,10 @@ int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t bor
                  born, arena_of(record_of(self)->domain)->name);
         return EINVAL;
     }
-    struct deferred *const call = wfe_alloc_object(self, sizeof *call, wfe_run_deferred);
-    if (call == NULL) {
-        return ENOMEM;
-    }
-    *call = (struct deferred){fn, arg};
-    *header_of(call) = (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
-    record_of(self)->defers++;
-    wfe_retire_block(self, call);
-    return 0;
+    /* Calls that defer themselves would otherwise feed the loop that runs them, for ever. */
+    struct record *const record = record_of(self);
+    record->defers_destructors = wfe_destructors_running();
+    const int result = retire_call(record, (struct deferred){fn, arg}, born);
+    record->defers_destructors = false;
+    return result;
 }

@@ -19,7 +19,8 @@ enum {
 /* `self` is the caller's record, or NULL. This one leaves deferred destructors alone ... */
 static inline struct cleaner cleaner_in_passing(struct domain *domain, struct record *self)
 {
-    return (struct cleaner){domain, self, .runs_destructors = !domain->defers_destructors};
+    const bool defers = domain->defers_destructors || (self != NULL && self->defers_destructors);
+    return (struct cleaner){domain, self, .runs_destructors = !defers};
 }
 
 /* ... and this one is for the calls that run them. */

@@ -130,7 +130,11 @@ void wfe_parked_mark(struct cleaner *cleaner, struct record *record)
     for (; left != 0; left &= left - 1) {
         indices[count] = lowest_bit(left);
         keys[count] = counter_get(&record->parked[indices[count]].key);
-        count += keys[count] != NO_ERA;
+        if (keys[count] != NO_ERA) {
+            count++;
+        } else if (!record->domain->defers_destructors) {
+            make_due(record, indices[count]);
+        }
     }
     if (count > 0) {
         wfe_scan(record->domain, keys, verdicts, count);

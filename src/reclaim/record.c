@@ -63,6 +63,6 @@ void wfe_record_leave(struct record *self)
 void wfe_record_forget_thread(struct record *self)
 {
     wfe_cache_abandon(&self->cache);
-    self->judged = false;
+    self->judged = self->defers_destructors = false;
     atomic_store(&self->destroying, false);
 }
