@@ -45,9 +45,10 @@ static void read_first(void *context)
 {
     struct table *const table = context;
     wfe_thread_t *const self = wfe_attach(table->arena);
-    const struct entry *const entry = wfe_protect(self, &table->entries[0], 0, NULL);
+    wfe_enter(self);
+    const struct entry *const entry = wfe_read(self, &table->entries[0]);
     table->last_read = entry->value;
-    wfe_clear(self);
+    wfe_leave(self);
 }
 
 static void memory_is_bounded_with_a_stalled_reader(void **state)

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <wfe/backend.h>
 
@@ -20,7 +22,17 @@ static void release(void *context, void *memory, size_t size)
     free(memory);
 }
 
-static const wfe_backend_t libc_backend = {.acquire = acquire, .release = release};
+static void discard(void *context, void *memory, size_t size)
+{
+    (void)context;
+    /* With larger system pages, madvise would round the size up, and wipe live blocks. */
+    if (sysconf(_SC_PAGESIZE) <= 32768) {
+        madvise(memory, size, MADV_DONTNEED);
+    }
+}
+
+static const wfe_backend_t libc_backend = {
+    .acquire = acquire, .release = release, .discard = discard};
 
 static void run_subsystem(const wfe_backend_t *backend)
 {
@@ -30,6 +42,10 @@ static void run_subsystem(const wfe_backend_t *backend)
         void *const block = wfe_arena_malloc(arena, size);
         assert(block != NULL || errno == ENOMEM);
         wfe_retire(block);
+    }
+    if (arena != NULL) {
+        wfe_barrier(arena, -1);
+        wfe_arena_trim(arena);
     }
     wfe_arena_destroy(arena);
 }

@@ -1,8 +1,8 @@
-/* An arena for each subsystem, each with a watchdog. A reader forgets to clear in one of them. */
+/* An arena for each subsystem, each with a watchdog. A reader stalls in one of them. */
 #include <assert.h>
-#include <semaphore.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include <wfe/watchdog.h>
 
@@ -10,14 +10,11 @@ enum {
     MIB = 1024 * 1024
 };
 
-static sem_t changes;
-
 static void log_change(const wfe_report_t *report, void *context)
 {
     char text[WFE_REPORT_BYTES];
     wfe_report_text(report, text, sizeof text);
     fputs(text, context);
-    sem_post(&changes);
 }
 
 static wfe_arena_t *open_subsystem(const char *name)
@@ -45,6 +42,13 @@ static unsigned alarms_of(const wfe_arena_t *arena)
     return report.alarms;
 }
 
+static void wait_for_alarms(const wfe_arena_t *arena, unsigned alarms)
+{
+    while (alarms_of(arena) != alarms) {
+        usleep(1000);
+    }
+}
+
 static void print_all_arenas(void)
 {
     wfe_report_t reports[4];
@@ -59,7 +63,6 @@ static void print_all_arenas(void)
 int main(void)
 {
     static void *_Atomic table;
-    sem_init(&changes, 0, 0);
     wfe_arena_t *const routes = open_subsystem("routes");
     wfe_arena_t *const cache = open_subsystem("cache");
     wfe_thread_t *const self = routes != NULL ? wfe_attach(routes) : NULL;
@@ -68,14 +71,14 @@ int main(void)
     }
 
     atomic_store(&table, wfe_alloc_block(self, MIB));
-    wfe_protect(self, &table, 0, NULL);
+    wfe_enter(self);
+    wfe_read(self, &table);
     wfe_retire(atomic_exchange(&table, NULL));
-    sem_wait(&changes); /* the watchdog has named this thread */
-    assert(alarms_of(routes) == WFE_ALARM_STALL && alarms_of(cache) == 0);
+    wait_for_alarms(routes, WFE_ALARM_STALL); /* the watchdog names this thread */
+    assert(alarms_of(cache) == 0);
 
-    wfe_clear(self);
-    sem_wait(&changes);
-    assert(alarms_of(routes) == 0);
+    wfe_leave(self);
+    wait_for_alarms(routes, 0);
 
     print_all_arenas();
     wfe_arena_destroy(routes); /* this ends its watchdog too */
