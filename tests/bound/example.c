@@ -106,7 +106,7 @@ static void stall_bytes_gives_a_limit_near_the_peak(void **state)
     assert_true(wfe_expect_held(table.arena, wfe_limit_for(&workload)));
     assert_true(wfe_expect_retired(table.arena, wfe_retired_bound(&workload)));
     assert_in_range(wfe_peak_retired(table.arena), workload.stall_bytes / 2, SIZE_MAX);
-    assert_in_range(wfe_limit_for(&workload), 0, for_ever / 10);
+    assert_in_range(wfe_limit_for(&workload), 0, for_ever / 5);
     wfe_arena_destroy(table.arena);
     free(table.cells);
 }

@@ -172,6 +172,7 @@ struct plan plan_from(uint64_t seed, bool limited)
     if (one_in(&random, 2)) {
         make_hard(&plan, &plan.phases[0]);
         make_hard(&plan, &plan.phases[3]);
+        plan.phases[5].cast = one_in(&random, 2) ? GUEST : plan.phases[5].cast;
         plan.phases[6] = choose_phase(&plan, &random, true);
     }
     plan.workload = describe(&plan);

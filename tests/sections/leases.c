@@ -67,16 +67,43 @@ static void a_lease_fails_no_allocation(void **state)
     }
 }
 
+/* The heap grows by a chunk or two before the lease is revoked, and not by all that it pins. */
 static void a_lease_does_not_make_the_heap_grow_on(void **state)
 {
     (void)state;
-    wfe_arena_t *const arena = make_arena((wfe_config_t){0});
+    for (size_t i = 0; i < COUNT_OF(LEASES); i++) {
+        wfe_arena_t *const arena = make_arena((wfe_config_t){0});
+        struct pile pile = {.arena = arena, .size = KIB, .most = 16 * KIB};
+        struct actor reader;
+        pile_fill(&pile);
+        const uint64_t held = test_stats(arena).held_bytes;
+        reader_start(&reader, LEASES[i], arena);
+        for (size_t block = 0; block < pile.count; block++) {
+            wfe_retire(pile.blocks[block]);
+            void **const fresh = pile.blocks[block] = wfe_arena_malloc(arena, KIB);
+            *fresh = fresh;
+        }
+        assert_in_range(test_stats(arena).peak_held_bytes, held, held + held / 2);
+        actor_stop(&reader);
+        pile_free(&pile);
+        finish_arena(arena);
+    }
+}
+
+/* The heap has room for all of it, so growth is not what ends the lease. */
+static void an_unbounded_lease_keeps_the_bound_in_a_roomy_heap(void **state)
+{
+    (void)state;
+    const wfe_workload_t workload = {
+        .live_bytes = KIB, .block_size = KIB, .threads = 2, .idle_readers = 1};
+    wfe_arena_t *const arena = make_arena((wfe_config_t){.limit_bytes = 16 * MIB});
+    const size_t room = room_for(arena, KIB);
     struct actor reader;
     reader_start(&reader, job_lease_unbounded, arena);
-    for (size_t bytes = 0; bytes < 32 * MIB; bytes += KIB) {
+    for (size_t block = 0; block < room / 2; block++) {
         wfe_retire(wfe_arena_malloc(arena, KIB));
+        assert_in_range(test_stats(arena).retired_bytes, 0, wfe_retired_bound(&workload));
     }
-    assert_in_range(test_stats(arena).peak_held_bytes, 0, 4 * MIB);
     actor_stop(&reader);
     finish_arena(arena);
 }
@@ -142,6 +169,7 @@ int main(void)
         cmocka_unit_test(a_thread_s_own_lease_keeps_no_destructor_waiting),
         cmocka_unit_test(a_lease_fails_no_allocation),
         cmocka_unit_test(a_lease_does_not_make_the_heap_grow_on),
+        cmocka_unit_test(an_unbounded_lease_keeps_the_bound_in_a_roomy_heap),
         cmocka_unit_test(a_lease_raises_no_alarm_and_holds_up_no_wait),
         cmocka_unit_test(a_section_counts_whatever_became_of_the_lease),
     };

@@ -42,7 +42,8 @@ static void in_each_mode(void (*check)(void))
 static void read_and_retire(fate_t *fate)
 {
     job_cleanup(arena);
-    void *const block = root = watched(arena, fate);
+    void *const block = watched(arena, fate);
+    root = block;
     assert_ptr_equal(wfe_read(self, &root), block);
     unlink_and_retire(&root);
 }

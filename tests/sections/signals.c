@@ -23,12 +23,14 @@ struct operation {
     void (*run)(void);
     unsigned flags;
     unsigned period; /* instructions between visits; 0 for one visit in each run */
+    bool locks;      /* in checked mode, where the writer would then wait for it */
 };
 
 static wfe_arena_t *arena;
 static wfe_thread_t *self;
 static root_t root;
 static struct actor writer;
+static bool alone; /* the handler gets no help from the writer */
 /* Made beforehand, since the interrupted code may hold the lock under which the heap grows. */
 static void *stock[STOCK];
 static fate_t fates[STOCK];
@@ -61,13 +63,20 @@ static void expect_alive(const void *block)
     REQUIRE(fates[index] == 0);
 }
 
+static void let_writer_replace(void)
+{
+    if (!alone) {
+        actor_run(&writer, replace, NULL);
+    }
+}
+
 static void visit(void)
 {
     wfe_enter_unbounded(self);
     const void *const first = wfe_read(self, &root);
-    actor_run(&writer, replace, NULL);
+    let_writer_replace();
     const void *const second = atomic_load(&root);
-    actor_run(&writer, replace, NULL);
+    let_writer_replace();
     expect_alive(wfe_read(self, &root));
     expect_alive(first);
     expect_alive(second);
@@ -169,6 +178,7 @@ static void interrupt_everywhere(struct operation operation)
     arena = make_arena((wfe_config_t){.flags = operation.flags});
     self = attached(arena);
     published = STOCK - 1;
+    alone = operation.locks && is_checked();
     reader_start(&writer, restock, NULL);
     unsigned first = 0;
     while ((operation.period == 0 || first < operation.period) && run_once(&operation, first)) {
@@ -196,23 +206,25 @@ static void a_handler_may_interrupt_a_section_anywhere(void **state)
                                   read_in_nested_sections};
     for (size_t i = 0; i < COUNT_OF(befores) * COUNT_OF(runs); i++) {
         /* Checked mode has no leases, and many more instructions. */
-        interrupt_everywhere((struct operation){befores[i / COUNT_OF(runs)],
-                                                runs[i % COUNT_OF(runs)], 0, is_checked() ? 5 : 0});
+        interrupt_everywhere((struct operation){
+            befores[i / COUNT_OF(runs)], runs[i % COUNT_OF(runs)], 0, is_checked() ? 5 : 0, false});
     }
 }
 
 static void a_handler_may_interrupt_the_slow_path(void **state)
 {
     (void)state;
-    interrupt_everywhere((struct operation){job_attach, read_in_section, WFE_FORCE_SLOW_PATH, 7});
-    interrupt_everywhere((struct operation){job_attach, protect_in_slot, WFE_FORCE_SLOW_PATH, 7});
+    interrupt_everywhere(
+        (struct operation){job_attach, read_in_section, WFE_FORCE_SLOW_PATH, 7, false});
+    interrupt_everywhere(
+        (struct operation){job_attach, protect_in_slot, WFE_FORCE_SLOW_PATH, 7, true});
 }
 
 static void a_handler_may_interrupt_slots_and_cleanup(void **state)
 {
     (void)state;
-    interrupt_everywhere((struct operation){job_lease, protect_in_slot, 0, 3});
-    interrupt_everywhere((struct operation){job_lease, allocate_retire_and_clean_up, 0, 17});
+    interrupt_everywhere((struct operation){job_lease, protect_in_slot, 0, 3, true});
+    interrupt_everywhere((struct operation){job_lease, allocate_retire_and_clean_up, 0, 17, true});
 }
 
 int main(void)

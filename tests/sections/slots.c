@@ -17,11 +17,12 @@ static void a_value_is_protected_though_its_address_is_reused(void **state)
     job_cleanup(arena);
     /* A memory checker keeps freed blocks back for a while. */
     size_t tries = 0;
-    for (void *block; (block = root = watched(arena, &others)) != loaded; tries++) {
+    for (void *block; (block = watched(arena, &others)) != loaded; tries++) {
         assert_in_range(tries, 0, 10 * MIB);
         wfe_free(block);
     }
     *(fate_t **)loaded = &second;
+    root = loaded;
     unlink_and_retire(&root);
     assert_int_equal(ended(arena, &second), 0);
     wfe_protect_value(self, NULL, wfe_slot_at(self, 0));
@@ -75,7 +76,7 @@ static void a_value_keeps_the_deferred_call_for_it(void **state)
 /* An object of `home` whose destructor makes the library run another one of `home`. */
 struct nest {
     wfe_arena_t *home, *inner;
-    bool by_barrier, by_value;
+    bool by_barrier, by_value, retires_first;
 };
 
 static size_t inner_destructors;
@@ -121,6 +122,9 @@ static void protect_across_inner_destructors(void *block)
     } else {
         wfe_protect(self, &root, 0, NULL);
     }
+    if (nest->retires_first) {
+        run_on_new_thread(retire_root_and_clean_up, nest->home);
+    }
     wfe_retire(object_with(nest->inner, free_owned,
                            object_with(nest->home, destroy_by_using_slots, nest->home)));
     if (nest->by_barrier) {
@@ -136,9 +140,9 @@ static void protect_across_inner_destructors(void *block)
 static void a_destructor_s_slots_survive_the_destructors_inside_it(void **state)
 {
     (void)state;
-    for (int i = 0; i < 4; i++) {
+    for (int i = 0; i < 8; i++) {
         struct nest nest = {make_arena((wfe_config_t){0}), make_arena((wfe_config_t){0}),
-                            (i & 1) != 0, (i & 2) != 0};
+                            (i & 1) != 0, (i & 2) != 0, (i & 4) != 0};
         wfe_free(object_with(nest.home, protect_across_inner_destructors, &nest));
         assert_int_equal(wfe_synchronize(nest.home, 0), 0);
         finish_arena(nest.home);

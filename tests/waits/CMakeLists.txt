@@ -1,5 +1,6 @@
 set(shared ../sections/fate.c ../limits/rig.c)
 wfe_add_test(test_waits SOURCES waits.c ${shared})
 wfe_add_test(test_waits_reach SOURCES reach.c ${shared})
+wfe_add_test(test_waits_destructors SOURCES destructors.c ${shared})
 wfe_add_test(test_waits_pace INTERNAL SOURCES pace.c ${shared})
 target_link_options(test_waits_pace PRIVATE LINKER:--wrap=wfe_ticks)
