@@ -116,15 +116,39 @@ static bool is_only_protection(const struct record *self, size_t index, const vo
     return true;
 }
 
+enum glance {
+    IN_A_CHUNK,
+    PERHAPS_IN_A_HUGE_BLOCK,
+    ELSEWHERE
+};
+
+/* Spares most reads the lock of wfe_heap_find(), under which a stalled reader would stop writers.
+ * Descriptors last as long as the heap. One that is changing has no live block, so a wrong answer
+ * about it concerns no valid source or value. */
+__attribute__((no_sanitize("thread"))) static enum glance glance_at(const struct heap *heap,
+                                                                    uintptr_t address)
+{
+    enum glance result = ELSEWHERE;
+    for (const volatile struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL;
+         chunk = chunk->next) {
+        if (chunk->huge != NULL) {
+            result = PERHAPS_IN_A_HUGE_BLOCK;
+        } else if ((address - (uintptr_t)chunk->base) / PAGE_BYTES < chunk->pages) {
+            return IN_A_CHUNK;
+        }
+    }
+    return result;
+}
+
 /* A helper claims the source's address, which keeps the block; but the call is not as documented,
  * and memory that the block owns would get no such cover. */
 static void check_root(const wfe_thread_t *self, const volatile void *source)
 {
-    if (wfe_check_has_warned(WARN_NO_PARENT)) {
+    struct heap *const heap = &record_of(self)->domain->heap;
+    if (wfe_check_has_warned(WARN_NO_PARENT) || glance_at(heap, (uintptr_t)source) == ELSEWHERE) {
         return;
     }
-    const void *const block =
-        wfe_heap_find(&record_of(self)->domain->heap, (const void *)source).block;
+    const void *const block = wfe_heap_find(heap, (const void *)source).block;
     if (block != NULL) {
         wfe_check_warn(WARN_NO_PARENT, "wfe_protect",
                        "the parent is NULL, but the source %p is inside the block %p: pass that "
@@ -175,6 +199,7 @@ void wfe_check_value(const char *call, const wfe_thread_t *self, const volatile 
     struct domain *const domain = record_of(self)->domain;
     if (value == NULL || wfe_check_has_warned(WARN_OTHER_ARENA) ||
         in_unbounded_section(record_of(self)) ||
+        glance_at(&domain->heap, (uintptr_t)value) == IN_A_CHUNK ||
         wfe_heap_find(&domain->heap, value).finding != NOT_HERE) {
         return;
     }

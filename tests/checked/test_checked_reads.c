@@ -392,12 +392,9 @@ static void an_unmatched_unhold(void **state)
 static void read_in_handler(int signal_number)
 {
     (void)signal_number;
-    /* NOLINTBEGIN(bugprone-signal-handler,cert-sig30-c): the library promises that these are safe
-     */
     wfe_enter_unbounded(self);
     wfe_read(self, &root);
     wfe_leave(self);
-    /* NOLINTEND(bugprone-signal-handler,cert-sig30-c) */
 }
 
 /* The back end is called under the lock that a search for a value would take. */
@@ -421,9 +418,9 @@ static void interrupt_the_heaps_growth(void)
 {
     static const wfe_backend_t backend = {.acquire = acquire_and_signal, .release = release};
     alarm(DEADLOCK_SECONDS);
-    signal(SIGUSR1, read_in_handler);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = read_in_handler}, NULL);
     self = wfe_attach(wfe_arena_create(&(wfe_config_t){.backend = &backend}));
-    root = new_linked(NULL);
+    root = &root; /* only a search tells that this is no block */
     wfe_alloc_block(self, MIB);
 }
 
