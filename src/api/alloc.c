@@ -26,7 +26,13 @@ static size_t order_bytes(const struct order *order)
 
 static void *take_block(struct record *self, const struct order *order)
 {
-    return wfe_cache_alloc(&self->cache, order_bytes(order), order->alignment);
+    const _Atomic uint64_t *const held = &self->domain->heap.supply.held;
+    const uint64_t before = counter_get(held);
+    void *const block = wfe_cache_alloc(&self->cache, order_bytes(order), order->alignment);
+    if (counter_get(held) > before) {
+        wfe_cleanup_after_growth(self);
+    }
+    return block;
 }
 
 /* How many rounds of cleanup an allocation may try. In a reserved arena it is enough to empty twice
@@ -150,12 +156,9 @@ __attribute__((noinline)) static void *allocate(struct record *self, const struc
     }
     const int saved_errno = errno;
     assist(self);
-    const uint64_t held = counter_get(&domain->heap.supply.held);
     void *block = take_block(self, order);
     if (block == NULL) {
         block = take_block_near_limit(self, order);
-    } else if (counter_get(&domain->heap.supply.held) > held) {
-        wfe_cleanup_after_growth(self);
     }
     if (block == NULL) {
         return fail_for_memory(arena_of(domain), order);

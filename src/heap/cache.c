@@ -5,9 +5,10 @@
  * - It shrinks each time that it overflows with blocks that lie far apart, for which it saves no
  *   work anyway. A thread that frees many blocks in no order and then goes idle keeps only a few.
  * - It doubles with each refill, and each overflow of blocks that lie close, up to its usual
- * capacity.
+ *   capacity.
  * - In an arena with no limit it grows beyond that by the blocks that it gave back and then needed
- *   again, so that a thread's repeated bursts stay in its bins.
+ *   again, so that a thread's repeated bursts stay in its bins. It shrinks back by the blocks
+ *   that it takes for the first time, since those bursts are then over.
  */
 #include "heap/cache.h"
 
@@ -157,6 +158,11 @@ static unsigned grown_capacity(struct cache *cache, unsigned size_class, unsigne
     if (capacity < usual) {
         return smaller(2 * capacity, usual);
     }
+    if (again == 0) {
+        const unsigned shrink = smaller(smaller(taken, capacity - taken), capacity - usual);
+        cache->growth_left += shrink * stride;
+        return capacity - shrink;
+    }
     if (again * stride > cache->growth_left) {
         return capacity;
     }
@@ -205,7 +211,7 @@ struct contents {
     unsigned count, capacity;
 };
 
-/* For a bin that is at least full. Lowers its count by more than its capacity. */
+/* For a bin that is at least full. Lowers its count by more than it lowers its capacity. */
 static void overflow(struct cache *cache, unsigned size_class, struct contents *bin)
 {
     const unsigned usual = usual_capacity(cache, size_class);

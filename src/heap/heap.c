@@ -168,7 +168,11 @@ static void turn_into_slab(struct heap *heap, void *memory, size_t bytes)
  * lies in the first line of a chunk. */
 void wfe_heap_destroy(struct heap *heap)
 {
-    for (const struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
+    for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
+        /* A thread may still name this arena as its recent one when the memory is used again. */
+        for (unsigned index = 0; index < chunk->pages; index++) {
+            shortcut_remove(place_memory((struct place){chunk, index}));
+        }
         if (chunk->pages > 0 && !heap->reserved) {
             turn_into_slab(heap, chunk->base, (size_t)chunk->pages * PAGE_BYTES);
         }

@@ -217,7 +217,8 @@ bool wfe_pool_take(struct pool *pool, unsigned list, unsigned count, uint64_t fr
             from = 0;
             search = wfe_pool_search(pool, list, count, &from, taken);
         }
-        if (search == SEARCH_NONE) {
+        /* A page may have been put behind the search while another was taken ahead of it. */
+        if (search == SEARCH_NONE && longest_below(&pool->root.node, list) < count) {
             return false;
         }
         if (search == SEARCH_FOUND && wfe_pool_claim(list, *taken, count)) {

@@ -7,9 +7,10 @@
  *
  * An entry says that the page has this size class, and that no block in it has a flag that would
  * keep it off the inline free. Only the formatting of a page writes an entry that names it, and the
- * entry is cleared before such a flag is set or the page is discarded. Each comes before the free
- * of any block that it concerns, through whatever passed the block on. So relaxed accesses are
- * enough: the load reads that store or a later one, and a later one names another page or none.
+ * entry is cleared before such a flag is set, the page is discarded or its arena is destroyed. Each
+ * comes before the free of any block that it concerns, through whatever passed the block on. So
+ * relaxed accesses are enough: the load reads that store or a later one, and a later one names
+ * another page or none.
  */
 #ifndef WFE_HEAP_SHORTCUT_H
 #define WFE_HEAP_SHORTCUT_H
@@ -35,7 +36,7 @@ void wfe_shortcut_add(uint64_t arena_id, const struct page *page, size_t stride,
 /* Makes the table resident, so that a reserved arena takes no page fault in it. */
 void wfe_shortcuts_touch(void);
 
-/* These take any address in the page. */
+/* These take a page, or a block of a size class. Any other block finds no entry that names it. */
 static inline _Atomic uint64_t *shortcut_entry(const void *address)
 {
     return &wfe_shortcuts[(uintptr_t)address / PAGE_BYTES % SHORTCUTS];

@@ -20,7 +20,8 @@ static size_t release_if_empty(struct heap *heap, struct chunk *chunk, uint64_t 
     return wfe_heap_release_chunk(heap, chunk);
 }
 
-/* One call to the back end for each run. A run that another thread takes from is left alone. */
+/* One call to the back end for each run that has a new page: the whole run, since a page of the
+ * system may be larger than one of ours. A run that another thread takes from is left alone. */
 static void discard_pages(struct heap *heap, struct chunk *chunk, uint64_t pages)
 {
     while (pages != 0) {
@@ -28,7 +29,7 @@ static void discard_pages(struct heap *heap, struct chunk *chunk, uint64_t pages
         const uint64_t beyond = ~(pages >> first.index);
         const unsigned count = beyond != 0 ? lowest_bit(beyond) : CHUNK_PAGES;
         const uint64_t run = low_bits(count) << first.index;
-        if (wfe_pool_claim(LIST_EMPTY, first, count)) {
+        if ((run & ~chunk->discarded) != 0 && wfe_pool_claim(LIST_EMPTY, first, count)) {
             wfe_supply_discard(&heap->supply, place_memory(first), (size_t)count * PAGE_BYTES);
             chunk->discarded |= run;
             wfe_pool_put(LIST_EMPTY, first, count);
@@ -48,7 +49,7 @@ static size_t give_back(struct heap *heap, bool only_old)
         chunk->discarded &= ~young;
         const size_t bytes = release_if_empty(heap, chunk, pages);
         if (bytes == 0 && supply_discards(&heap->supply)) {
-            discard_pages(heap, chunk, pages & ~chunk->discarded);
+            discard_pages(heap, chunk, pages);
         }
         released += bytes;
     }

@@ -108,6 +108,61 @@ static void a_free_goes_to_the_blocks_own_arena_and_class(void **state)
     finish_arena(other);
 }
 
+/* The idle thread still takes the first arena for the one that it used last. */
+static void a_free_does_not_go_to_a_destroyed_arena(void **state)
+{
+    (void)state;
+    static char buffer[16 * MIB];
+    const wfe_config_t config = {.backend = wfe_backend_region(buffer, sizeof buffer)};
+    wfe_arena_t *const heir = make_arena(config);
+    struct pile small = {.arena = make_arena(config), .size = 64, .most = 20000};
+    struct pile large = {.arena = heir, .size = 20000, .most = 64};
+    struct actor idler;
+    actor_start(&idler);
+    actor_run(&idler, pile_fill, &small);
+    wfe_arena_destroy(small.arena);
+    free(small.blocks);
+    /* The region hands out the lowest addresses first, so this wipes the thread's old record. */
+    memset(config.backend->acquire(config.backend->context, 32 * KIB, 64), 0, 32 * KIB);
+    pile_fill(&large);
+    actor_run(&idler, pile_free, &large);
+    assert_int_equal(test_stats(heir).live_blocks, 0);
+    actor_stop(&idler);
+    finish_arena(heir);
+}
+
+/* Each block in a bin keeps a page, so a bin that grew for bursts must not stay large. */
+static void a_bin_shrinks_once_its_bursts_are_over(void **state)
+{
+    (void)state;
+    const size_t spacing = 300;
+    wfe_arena_t *const arena = make_arena((wfe_config_t){0});
+    struct pile pile = {.arena = arena, .size = 64, .most = 2000};
+    struct actor idler;
+    actor_start(&idler);
+    for (unsigned burst = 0; burst < 5; burst++) {
+        actor_run(&idler, pile_fill, &pile);
+        actor_run(&idler, pile_free, &pile);
+    }
+    pile.most = 1000 * spacing;
+    actor_run(&idler, pile_fill, &pile);
+    const size_t peak = test_stats(arena).held_bytes;
+    const size_t count = pile.count;
+    pile.count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (i % spacing == 0) {
+            pile.blocks[pile.count++] = pile.blocks[i];
+        } else {
+            wfe_free(pile.blocks[i]);
+        }
+    }
+    actor_run(&idler, pile_free, &pile);
+    wfe_arena_trim(arena);
+    assert_in_range(test_stats(arena).held_bytes, 0, peak / 4);
+    actor_stop(&idler);
+    finish_arena(arena);
+}
+
 static void a_held_block_outlasts_a_free(void **state)
 {
     (void)state;
@@ -129,6 +184,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(generated_phases_keep_every_block_and_count),
         cmocka_unit_test(a_free_goes_to_the_blocks_own_arena_and_class),
+        cmocka_unit_test(a_free_does_not_go_to_a_destroyed_arena),
+        cmocka_unit_test(a_bin_shrinks_once_its_bursts_are_over),
         cmocka_unit_test(a_held_block_outlasts_a_free),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

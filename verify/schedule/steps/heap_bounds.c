@@ -67,7 +67,7 @@ static uint64_t pool_search(struct heap_shape heap)
 uint64_t bound_pool_take(struct heap_shape heap, uint64_t pages)
 {
     const uint64_t search_from_start = 2 + along_path(heap, 1);
-    return TAKE_TRIES * (pool_search(heap) + search_from_start + pool_claim(heap, pages) + 2);
+    return TAKE_TRIES * (pool_search(heap) + 2 * search_from_start + pool_claim(heap, pages) + 2);
 }
 
 uint64_t bound_marks_add(struct heap_shape heap)
