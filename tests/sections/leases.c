@@ -90,14 +90,25 @@ static void a_lease_does_not_make_the_heap_grow_on(void **state)
     }
 }
 
-/* The heap has room for all of it, so growth is not what ends the lease. */
+/* The heap has room for all of it, so growth is not what ends the lease. A live block in each page
+ * keeps that room from being given back. */
 static void an_unbounded_lease_keeps_the_bound_in_a_roomy_heap(void **state)
 {
     (void)state;
     const wfe_workload_t workload = {
-        .live_bytes = KIB, .block_size = KIB, .threads = 2, .idle_readers = 1};
+        .live_bytes = MIB, .block_size = KIB, .threads = 2, .idle_readers = 1};
     wfe_arena_t *const arena = make_arena((wfe_config_t){.limit_bytes = 16 * MIB});
-    const size_t room = room_for(arena, KIB);
+    struct pile pile = {.arena = arena, .size = KIB};
+    pile_fill(&pile);
+    const size_t room = pile.count;
+    pile.count = 0;
+    for (size_t block = 0; block < room; block++) {
+        if (block % 20 == 0) {
+            pile.blocks[pile.count++] = pile.blocks[block];
+        } else {
+            wfe_free(pile.blocks[block]);
+        }
+    }
     struct actor reader;
     reader_start(&reader, job_lease_unbounded, arena);
     for (size_t block = 0; block < room / 2; block++) {
@@ -105,6 +116,7 @@ static void an_unbounded_lease_keeps_the_bound_in_a_roomy_heap(void **state)
         assert_in_range(test_stats(arena).retired_bytes, 0, wfe_retired_bound(&workload));
     }
     actor_stop(&reader);
+    pile_free(&pile);
     finish_arena(arena);
 }
 

@@ -205,9 +205,14 @@ static void a_handler_may_interrupt_a_section_anywhere(void **state)
     void (*const runs[])(void) = {read_in_section, load_in_unbounded_section,
                                   read_in_nested_sections};
     for (size_t i = 0; i < COUNT_OF(befores) * COUNT_OF(runs); i++) {
-        /* Checked mode has no leases, and many more instructions. */
-        interrupt_everywhere((struct operation){
-            befores[i / COUNT_OF(runs)], runs[i % COUNT_OF(runs)], 0, is_checked() ? 5 : 0, false});
+        struct operation operation = {befores[i / COUNT_OF(runs)], runs[i % COUNT_OF(runs)], 0, 5,
+                                      false};
+        interrupt_everywhere(operation);
+        /* Checked mode has no lease for a lone visit to find, and many more instructions. */
+        if (!is_checked()) {
+            operation.period = 0;
+            interrupt_everywhere(operation);
+        }
     }
 }
 
