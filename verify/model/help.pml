@@ -71,7 +71,7 @@ inline produce_result() {
         store_seq_cst(HANDOVER_ERA(me), era);
 #endif
         d_step {
-            load_source(helped, parent_is_safe);
+            load_source(helped, source_is_safe);
             witness(late_helper, watched[other] != helped);
             witness(late_helper_in_block, watched[other] != helped && helped != ROOT)
         }
@@ -96,26 +96,30 @@ inline produce_result() {
     atomic { rounds = 0; era = 0; tag = 0; helped = 0; ok = false }
 }
 
-/* Only helper_within() reads the gate and the helped source, so other scenarios leave them out. */
+inline publish_claim() {
+    fetch_add(GATE, 1);
+#ifndef FAULT_NO_HELPED_PARENT
+    copy_word(REQUEST_PARENT(other), HELPED_PARENT(me));
+#endif
+#ifdef CLAIMS_ERA
+    copy_word(REQUEST_ERA(other), HELPED_ERA(me));
+#endif
+#ifndef FAULT_NO_HELPED_SOURCE
+    store_seq_cst(HELPED_SOURCE(me), helped)
+#endif
+}
+
 inline help_thread() {
     tag = load(RESERVATION_TAG(other));
     if
     :: load(RESULT_ERA(other)) == PENDING ->
         helped = load(REQUEST_SOURCE(other));
-#ifdef FREES
-        fetch_add(GATE, 1);
-#ifndef FAULT_NO_HELPED_SOURCE
-        store_seq_cst(HELPED_SOURCE(me), helped);
-#endif
-#endif
-#ifndef FAULT_NO_PARENT_ERA
-        seen = load(REQUEST_PARENT_ERA(other));
-        atomic { store_seq_cst(PARENT_ERA(me), seen); seen = 0 }
+#ifdef CLAIMS
+        publish_claim();
 #endif
         produce_result();
         store_seq_cst(HANDOVER_ERA(me), NO_ERA);
-        store_seq_cst(PARENT_ERA(me), NO_ERA);
-#ifdef FREES
+#ifdef CLAIMS
         store_seq_cst(HELPED_SOURCE(me), 0);
         fetch_add(GATE, -1)
 #endif
@@ -149,18 +153,47 @@ inline increment_era() {
         other = 0
     :: else
     fi;
-    fetch_add(CLOCK, 1)
+    fetch_add(CLOCK, 1);
+#ifdef READER_ADVANCES
+    if
+    :: me < READERS -> drop_lease()
+    :: else
+    fi
+#endif
 }
 
-/* wfe_helper_within(), for the memory of one source. Sets `ok`. */
-inline helper_within(source) {
-    if
-    :: load(GATE) != 0 ->
-        do
-        :: other < THREADS && !ok -> d_step { ok = load(HELPED_SOURCE(other)) == source; other++ }
-        :: else -> break
-        od;
-        other = 0
-    :: load(GATE) == 0
-    fi
+/* The threads that may be helping: those from FIRST_HELPER on, other than this one. */
+#define next_helper(thread) ((thread) == me -> (thread) + 1 : (thread))
+
+/*
+ * wfe_helper_claims(). Sets `claimed` if a claim's source or parent is at `address`, or if a read's
+ * claim reaches the era `born`. With ENDLESS for that, only addresses count.
+ */
+inline helper_claims(address, born) {
+    other = (load(GATE) != 0 -> next_helper(FIRST_HELPER) : THREADS);
+    do
+    :: d_step { other < THREADS && load(HELPED_SOURCE(other)) == 0; other = next_helper(other + 1) }
+    :: d_step {
+           other < THREADS && load(HELPED_SOURCE(other)) != 0;
+           claimed = claimed || load(HELPED_SOURCE(other)) == address
+       }
+        d_step {
+            claimed = claimed || load(HELPED_PARENT(other)) == address;
+#if defined(CLAIMS_ERA) && !defined(FAULT_READ_CLAIMS_NO_OBJECT)
+            ok = load(HELPED_PARENT(other)) == ANY_PARENT;
+#endif
+        }
+        d_step {
+            witness(kept_for_read, !claimed && ok && born <= load(HELPED_ERA(other)));
+            claimed = claimed || (ok && born <= load(HELPED_ERA(other)));
+            ok = false;
+            other = next_helper(other + 1)
+        }
+    :: atomic { other >= THREADS -> other = 0 }; break
+    od
+}
+
+/* wfe_helper_needs() in src/reclaim/release.c. */
+inline helper_needs(block) {
+    helper_claims(ADDRESS_OF(block), alloc_era[block])
 }

@@ -5,40 +5,12 @@
  * sequentially consistent store, a read-modify-write and a fence wait until the buffer is empty. A
  * load sees the thread's own newest buffered store to the word, or else memory.
  *
- * `me` is the running thread. Each load(), in a statement of its own, is one step.
+ * `me` is the running thread. A step has at most one access that can race with another thread, and
+ * begins with it.
  */
 
-#define THREADS 3
-#define SLOTS 2
-#define BLOCKS 3 /* numbered from 1 */
-#define NULL 0
-#define NO_ERA 0
-#define PENDING 255
-
-/* Addresses. 0 is none. The sources come first: the root, then a field in each block. */
-#define ROOT 1
-#define FIELD(block) (ROOT + (block))
-#define BLOCK_OF(source) ((source) - ROOT)
-#define CLOCK (FIELD(BLOCKS) + 1)
-#define GATE (CLOCK + 1)
-#define STARTED (CLOCK + 2)
-#define FINISHED (CLOCK + 3)
-#define PARENT_ERA(thread) (FINISHED + 1 + 3 * (thread))
-#define HANDOVER_ERA(thread) (PARENT_ERA(thread) + 1)
-#define HELPED_SOURCE(thread) (PARENT_ERA(thread) + 2)
-#define RESERVATION_ERA(reader) (PARENT_ERA(THREADS) + (6 + SLOTS) * (reader))
-#define RESERVATION_TAG(reader) (RESERVATION_ERA(reader) + 1)
-#define RESULT_VALUE(reader) (RESERVATION_ERA(reader) + 2)
-#define RESULT_ERA(reader) (RESERVATION_ERA(reader) + 3)
-#define REQUEST_SOURCE(reader) (RESERVATION_ERA(reader) + 4)
-#define REQUEST_PARENT_ERA(reader) (RESERVATION_ERA(reader) + 5)
-#define SLOT(reader, slot) (RESERVATION_ERA(reader) + 6 + (slot))
-#define WORDS RESERVATION_ERA(READERS)
-
-byte memory[WORDS];
-
 /* Enough for every scenario: an overflow is an error, not a stall. */
-#define BUFFER 5
+#define BUFFER 8
 typedef store_buffer {
     byte count;
     byte address[BUFFER];
@@ -46,24 +18,44 @@ typedef store_buffer {
 };
 store_buffer buffer[THREADS];
 
-#define forward(i, word, older) (buffer[me].address[i] == (word) -> buffer[me].content[i] : older)
-#define load(word)                                                                                 \
-    forward(4, word, forward(3, word, forward(2, word,                                             \
-    forward(1, word, forward(0, word, memory[word])))))
 #define drained (buffer[me].count == 0)
+#define forward(i, word, older) (buffer[me].address[i] == (word) -> buffer[me].content[i] : older)
+#define load_own(word)                                                                             \
+    forward(7, word, forward(6, word, forward(5, word, forward(4, word,                            \
+    forward(3, word, forward(2, word, forward(1, word, forward(0, word, memory[word]))))))))
+/* The same, for a word that cannot be in this thread's buffer. It compiles much faster. */
+#define load(word) memory[word]
 
-/* For the checks only: the source of each reader's current protect, and a bit for each value that
- * it has held since that began. */
+/* Joins to a step the thread's following buffered stores and private work. No other thread can tell
+ * the difference, but a membarrier or a signal that comes in between can. */
+#if defined(LEASES) || defined(SIGNALS)
+#define together
+#else
+#define together atomic
+#endif
+
+/* For the checks only: the source of each reader's current protect or read, and a bit for each
+ * value that it has held since that began. */
 byte watched[READERS], values_held[READERS];
 
-hidden byte cursor;
+hidden byte cursor, temporary;
 
-/* Inside a d_step. */
+/* Inside a d_step. Each such word has one writer at a time, so a store that changes nothing cannot
+ * be observed, and is dropped. */
+inline buffer_store(word, new_content) {
+    temporary = word;
+    if
+    :: load_own(temporary) != new_content ->
+        assert(buffer[me].count < BUFFER);
+        buffer[me].content[buffer[me].count] = new_content;
+        buffer[me].address[buffer[me].count] = temporary;
+        buffer[me].count++
+    :: else
+    fi
+}
+
 inline store_release(word, new_content) {
-    assert(buffer[me].count < BUFFER);
-    buffer[me].address[buffer[me].count] = word;
-    buffer[me].content[buffer[me].count] = new_content;
-    buffer[me].count++
+    d_step { buffer_store(word, new_content) }
 }
 
 /* Sources change only here, since scenarios write them with release stores. */
@@ -92,6 +84,12 @@ inline store_seq_cst(word, new_content) {
     d_step { drained; memory[word] = new_content }
 }
 
+/* A load, and then a sequentially consistent store. */
+inline copy_word(from, to) {
+    seen = load(from);
+    atomic { store_seq_cst(to, seen); seen = 0 }
+}
+
 inline fetch_add(word, amount) {
     d_step { drained; memory[word] = memory[word] + amount }
 }
@@ -106,4 +104,10 @@ inline wide_cas(word, old_first, old_second, new_first, new_second) {
         :: else
         fi
     }
+}
+
+/* The caller and `thread` each pass a full fence, at some moment of the call. Only that thread's
+ * stores matter to the caller, so the other threads' fences are left out. */
+inline membarrier(thread) {
+    drained && buffer[thread].count == 0
 }

@@ -1,60 +1,59 @@
-/* wfe_protect_in() of include/wfe/inline.h, and src/reclaim/protect.c. */
+/* src/reclaim/protect.c: the fast and slow paths that a protect and a read share. */
 
 /* 16 in the C. The tries beyond the inline ones are all alike, and each needs another advance. */
 #define FAST_PATH_TRIES 4
 #define INLINE_TRIES 2
 
 inline load_source(source, property) {
-    require(property, !reclaimed[BLOCK_OF(source)]);
-    value = load(source)
+    temporary = source;
+    require(property, !reclaimed[OWNER_OF(temporary)]);
+    value = load_own(temporary)
 }
 
 inline publish() {
 #ifdef FAULT_NO_PUBLISH_FENCE
-    d_step { store_release(RESERVATION_ERA(me), era) }
+    store_release(RESERVATION_ERA(me), era)
 #else
     store_seq_cst(RESERVATION_ERA(me), era)
 #endif
 }
 
-/* Sets `ok` to whether `value` is protected by `era`. */
-inline inline_path(source) {
-    d_step { load_source(source, block_is_safe) }
-    d_step { era = load(CLOCK); ok = era == load(RESERVATION_ERA(me)) }
-    if
-    :: ok -> d_step { witness(no_fence_needed, true) }
-    :: else ->
-        publish();
-        d_step { load_source(source, block_is_safe) }
-        ok = era == load(CLOCK)
-    fi
-}
-
-/* Likewise. Outside a request only its owner writes a reservation, so here and above the load of it
- * shares a step with the load of the clock. */
+/* Sets `ok` to whether `value` is protected. Outside a request only its owner writes a reservation,
+ * so the load of it shares a step with the load of the clock. */
 inline fast_path(source) {
-    rounds = INLINE_TRIES;
     do
-    :: rounds < FAST_PATH_TRIES ->
-        d_step { load_source(source, block_is_safe) }
+    :: d_step { rounds < FAST_PATH_TRIES - INLINE_TRIES; load_source(source, block_is_safe) }
         d_step {
             era = load(CLOCK);
-            ok = era == load(RESERVATION_ERA(me));
-            witness(fast_path_out_of_line, ok)
+            ok = era == load_own(RESERVATION_ERA(me));
+            witness(fast_path_out_of_line, ok);
+            value = (ok -> value : NULL);
+            rounds = (ok -> 0 : rounds + 1)
         }
         if
         :: ok -> break
-        :: else -> publish(); rounds++
+        :: else -> publish()
         fi
-    :: else -> d_step { witness(fast_path_gives_up, true) }; break
-    od;
-    rounds = 0
+    :: d_step {
+           rounds == FAST_PATH_TRIES - INLINE_TRIES;
+           witness(fast_path_gives_up, true);
+           rounds = 0
+       }
+       break
+    od
 }
 
-inline post_request(source) {
+inline post_request(source, parent) {
     fetch_add(STARTED, 1);
     store_seq_cst(REQUEST_SOURCE(me), source);
-    store_seq_cst(REQUEST_PARENT_ERA(me), alloc_era[BLOCK_OF(source)]);
+#ifdef CLAIMS
+    store_seq_cst(REQUEST_PARENT(me), parent);
+#endif
+#if defined(CLAIMS_ERA) && defined(FAULT_CLAIM_ENDS_AT_UPPER)
+    copy_word(UPPER(me), REQUEST_ERA(me));
+#elif defined(CLAIMS_ERA)
+    copy_word(CLOCK, REQUEST_ERA(me));
+#endif
     store_seq_cst(RESULT_VALUE(me), tag);
     store_seq_cst(RESULT_ERA(me), PENDING)
 }
@@ -69,72 +68,50 @@ inline await_result(source) {
         }
         d_step { seen = load(CLOCK); value = (seen == era -> value : NULL) }
         if
-        :: seen == era ->
-            wide_cas(RESULT_VALUE(me), tag, PENDING, value, era);
+        :: atomic { seen == era && drained -> wide_cas(RESULT_VALUE(me), tag, PENDING, value, era);
+                    rounds = 0; seen = 0; value = NULL; era = 0; ok = false }
             break
-        :: else ->
-            wide_cas(RESERVATION_ERA(me), era, tag, seen, tag);
-            d_step { era = seen; seen = 0; ok = load(RESULT_ERA(me)) == PENDING }
+        :: atomic { seen != era && drained -> wide_cas(RESERVATION_ERA(me), era, tag, seen, tag);
+                    era = seen; seen = 0; ok = false }
             if
-            :: ok -> ok = false
-            :: else -> break
+            :: load(RESULT_ERA(me)) == PENDING
+            :: d_step { load(RESULT_ERA(me)) != PENDING; rounds = 0; era = 0 }; break
             fi
         fi
     od
 }
 
-inline slow_path(source) {
-    d_step { tag = load(RESERVATION_TAG(me)); era = load(RESERVATION_ERA(me)); value = NULL }
-    post_request(source);
+inline slow_path(source, parent) {
+    d_step { tag = load(RESERVATION_TAG(me)); era = load_own(RESERVATION_ERA(me)); value = NULL }
+    post_request(source, parent);
     await_result(source);
-    atomic { era = load(RESULT_ERA(me)); rounds = 0; seen = 0; value = NULL; ok = false }
+    era = load(RESULT_ERA(me));
     store_seq_cst(RESERVATION_ERA(me), era);
     store_seq_cst(RESERVATION_TAG(me), tag + 1);
     fetch_add(FINISHED, 1);
     d_step { value = load(RESULT_VALUE(me)); era = 0; tag = 0 }
 }
 
-/* The reader's last use of the block in a slot. A block is never reused, so this stands for all the
- * earlier uses too. Inside a d_step. */
-inline let_go(slot) {
-    require(block_is_safe, !reclaimed[held[slot]]);
-    held[slot] = NULL
-}
-
-/* Leaves the result in held[slot]. The parent is the block that holds the source. */
-inline protect(source, slot) {
-    d_step { let_go(slot); watched[me] = source; values_held[me] = 1 << memory[source] }
+/* Leaves the result in `value`, and an era that covers it in the reservation. */
+inline get_protected(source, parent) {
 #ifdef FORCE_SLOW_PATH
-    slow_path(source);
-    era = load(RESERVATION_ERA(me));
+    slow_path(source, parent)
 #else
-    inline_path(source);
+    fast_path(source);
     if
     :: ok
-    :: else ->
-        fast_path(source);
-        if
-        :: ok
-        :: else -> slow_path(source)
-        fi;
-        era = load(RESERVATION_ERA(me))
-    fi;
+    :: else -> slow_path(source, parent)
+    fi
 #endif
-    d_step {
-        store_release(SLOT(me, slot), era);
-        require(value_is_fresh, values_held[me] >> value & 1);
-        held[slot] = value;
-        watched[me] = 0; values_held[me] = 0; value = NULL; era = 0; ok = false
-    }
 }
 
-/* wfe_impl_clear_slots(). One step, since no other thread sees a store enter the buffer. */
-inline clear_slots(first, last) {
-    d_step {
-        for (cursor : first .. last) {
-            let_go(cursor);
-            store_release(SLOT(me, cursor), NO_ERA)
-        }
-        store_release(RESERVATION_ERA(me), NO_ERA)
-    }
+/* The checks at the two ends of a protect or a read. Inside a d_step. */
+inline watch(source) {
+    watched[me] = source;
+    values_held[me] = 1 << memory[source]
+}
+
+inline accept_result() {
+    require(value_is_fresh, values_held[me] >> value & 1);
+    watched[me] = 0; values_held[me] = 0; era = 0; ok = false
 }

@@ -1,53 +1,107 @@
 /*
- * Retiring a block, and src/reclaim/scan.c. A scan treats each retire_era on its own, so the model
- * follows one block at a time: `retired`, whose `retire_era` narrows to its pin at every scan.
+ * src/reclaim/scan.c. A scan treats each retire_era on its own, so the model follows one. The
+ * verdict is left in `key`, `pin` and `by_value`.
+ *
+ * Threads from READERS on never read, and a thread that scans is not helping. Their words are empty
+ * throughout, so the loads of them are left out. A reader that scans has either an empty buffer, or
+ * a retire_era of NO_ERA, for which its own eras do not count.
  */
 
 #ifdef FAULT_RETIRE_ERA_EXCLUDED
-#define not_after_retire(published) (published < retire_era)
+#define began_in_time(lower) (lower < retire_era)
+#elif defined(FAULT_LOWER_IGNORED)
+#define began_in_time(lower) true
 #else
-#define not_after_retire(published) (published <= retire_era)
-#endif
-#ifdef FAULT_ALLOC_ERA_EXCLUDED
-#define is_pinned (alloc_era[retired] < retire_era)
-#else
-#define is_pinned (alloc_era[retired] <= retire_era)
+#define began_in_time(lower) (lower <= retire_era)
 #endif
 
-/* Inside a d_step. */
+/* These two go inside a d_step. */
+inline note_interval(lower, upper) {
+    if
+    :: lower != NO_ERA && began_in_time(lower) ->
+        key = (lower > key -> lower : key);
+        pin = (upper > pin -> upper : pin)
+    :: else
+    fi
+}
+
 inline note_era(word) {
-    seen = load(word);
-    pin = (not_after_retire(seen) && seen > pin -> seen : pin);
-    seen = 0
+    temporary = load(word);
+    if
+    :: temporary == BY_VALUE -> by_value = true
+    :: else -> note_interval(temporary, temporary)
+    fi
 }
 
-/* Threads from READERS on never protect, those below FIRST_HELPER never help, and a thread that
- * scans is not helping. Their words are NO_ERA throughout, so the loads of them are left out. */
-#define next_helper(thread) ((thread) == me -> (thread) + 1 : (thread))
-
-inline scan_helpers(first_word) {
-    other = next_helper(FIRST_HELPER);
-    do
-    :: d_step { other < THREADS; note_era(first_word + 3 * other); other = next_helper(other + 1) }
-    :: other >= THREADS -> break
-    od;
-    other = 0
-}
-
-inline scan_slots() {
+inline note_slots() {
+#if SLOTS > 0
     d_step { note_era(SLOT(other, 0)) }
+#endif
+#if SLOTS > 1
     d_step { note_era(SLOT(other, 1)) }
+#endif
+    skip
 }
 
-inline scan_reservations() {
+#ifdef FAULT_IDLE_IS_FREE
+#define IS_IN_FORCE (load(DEPTH(other)) != 0)
+#elif defined(FAULT_REVOKED_IGNORED)
+#define IS_IN_FORCE true
+#else
+#define IS_IN_FORCE (seen > load(REVOKED(other)))
+#endif
+
+/* The interval is [seen, era]. The C goes on to load the depth, but only to decide on revoking. */
+inline note_section() {
+    d_step {
+        if
+        :: IS_IN_FORCE -> note_interval(seen, era)
+        :: else -> witness(revoked_lease_skipped, seen != NO_ERA)
+        fi;
+        seen = 0; era = 0
+    }
+}
+
+#ifdef FAULT_UNBOUNDED_HAS_END
+#define UNBOUNDED_END seen
+#else
+#define UNBOUNDED_END ENDLESS
+#endif
+
+inline note_sections() {
+    seen = load(LOWER(other));
+    if
+    :: seen != NO_ERA -> together { era = load(UPPER(other)); note_section() }
+    :: else
+    fi;
+#ifdef UNBOUNDED_SECTIONS
+    seen = load(UNBOUNDED(other));
+    if
+    :: seen != NO_ERA -> era = UNBOUNDED_END; note_section()
+    :: else
+    fi;
+#ifndef FAULT_NESTED_IGNORED
+    d_step { note_interval(load(NESTED(other)), ENDLESS) }
+#endif
+#endif
+}
+
+inline note_copies() {
+    note_slots();
+#ifdef SECTIONS
+    note_sections()
+#endif
+}
+
+inline scan_readers() {
     do
     :: other < READERS ->
-#ifdef FAULT_SLOTS_FIRST
-        scan_slots();
+#ifdef FAULT_RESERVATION_LAST
+        note_copies();
         d_step { note_era(RESERVATION_ERA(other)) }
 #else
         d_step { note_era(RESERVATION_ERA(other)) }
-        scan_slots();
+        note_copies();
 #endif
         other++
     :: else -> break
@@ -55,80 +109,36 @@ inline scan_reservations() {
     other = 0
 }
 
-inline scan_parents() {
-    scan_helpers(PARENT_ERA(0))
-}
-
 inline scan_handovers() {
     read_counters();
-    if
-    :: ok -> ok = false; scan_helpers(HANDOVER_ERA(0))
-    :: else
-    fi
+    d_step { other = (ok -> next_helper(FIRST_HELPER) : THREADS); ok = false }
+    do
+    :: d_step { other < THREADS; note_era(HANDOVER_ERA(other)); other = next_helper(other + 1) }
+    :: d_step { other >= THREADS; other = 0 }; break
+    od
 }
 
 inline scan() {
-#if defined(FAULT_PARENTS_FIRST)
-    scan_handovers(); scan_parents(); scan_reservations();
-#elif defined(FAULT_HANDOVERS_LAST)
-    scan_reservations(); scan_handovers(); scan_parents();
-#elif defined(FAULT_PARENTS_BETWEEN_PASSES)
-    scan_reservations(); scan_parents(); scan_handovers(); scan_reservations();
+#ifdef FAULT_HANDOVERS_LAST
+    scan_readers(); scan_handovers()
+#elif defined(FAULT_PAPERS_ORDER)
+    scan_readers(); helper_needs(retired); scan_handovers(); scan_readers()
 #else
-    scan_handovers(); scan_reservations(); scan_parents();
+    scan_handovers(); scan_readers()
 #endif
-    d_step {
-        witness(pin_narrows, pin >= alloc_era[retired] && pin < retire_era);
-        retire_era = pin;
-        pin = NO_ERA
-    }
 }
 
-/* clock_retire_era() in src/reclaim/domain.h. */
-inline read_retire_era() {
-#ifndef FAULT_NO_RETIRE_FENCE
-    drained;
-#endif
-    retire_era = load(CLOCK)
-}
-
-/* Puts a new block in the root, which unlinks `retired`. One thread alone does this. */
-inline replace_root(block) {
-    d_step {
-        alloc_era[block] = load(CLOCK);
-        retired = load(ROOT)
-    }
-#ifdef FAULT_STALE_SNAPSHOT
-    read_retire_era();
-    scan();
-#endif
-    d_step { store_release(ROOT, block) }
-}
-
-inline retire() {
-#ifndef FAULT_STALE_SNAPSHOT
-    read_retire_era()
+/* wfe_scan_values(), for one slot of thread 0. Sets `claimed` if it protects `retired`. */
+#ifdef FAULT_VALUE_KEEPS_ALL
+#define IS_ITS_ADDRESS(address) true
 #else
-    skip
+#define IS_ITS_ADDRESS(address) (address == ADDRESS_OF(retired))
 #endif
-}
-
-/* Scans for as long as the block stays pinned. Parked or spilled, it waits under its pin. */
-inline reclaim() {
-    do
-    ::
-#ifndef FAULT_STALE_SNAPSHOT
-        scan();
-#endif
-        if
-        :: d_step { is_pinned; parked = true }
-        :: d_step {
-               !is_pinned;
-               witness(parked_then_reclaimed, parked);
-               reclaimed[retired] = true;
-               retired = NULL; retire_era = 0; parked = false
-           }
-           break
-        fi
-    od
+inline visit_value(slot) {
+    ok = load(SLOT(0, slot)) == BY_VALUE;
+    d_step {
+        claimed = claimed || (ok && IS_ITS_ADDRESS(load(SLOT_VALUE(0, slot))));
+        witness(kept_by_value, claimed);
+        ok = false
+    }
 }

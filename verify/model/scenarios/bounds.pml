@@ -1,13 +1,12 @@
 /* Requests in a row against two threads that do nothing but advance the clock. */
-#define READERS 1
-#define FIRST_HELPER 1
+#define SLOTS 1
 #define FORCE_SLOW_PATH
 #include "../wfe.pml"
 
 proctype thread_0(byte me) {
     LOCALS;
     do
-    :: step < REQUESTS -> protect(ROOT, 0); step++
+    :: step < REQUESTS -> protect(ROOT, 0, 0); step++
     :: else -> break
     od
 }

@@ -2,14 +2,13 @@
  * A reader fills two slots from the root and clears one of them, while the root is replaced and
  * the clock moves. Enough advances drive it off the inline path, and then off the fast path.
  */
-#define READERS 1
-#define FIRST_HELPER 1
+#define SLOTS 2
 #include "../wfe.pml"
 
 proctype thread_0(byte me) {
     LOCALS;
     do
-    :: step < SLOTS -> protect(ROOT, step); step++
+    :: step < SLOTS -> protect(ROOT, step, 0); step++
     :: else -> break
     od;
     step = 0;
@@ -22,14 +21,15 @@ proctype thread_1(byte me) {
     advance(ADVANCES)
 }
 
-/* Retires the first block, or one that was born during the run. */
 proctype thread_2(byte me) {
     LOCALS;
-    if
-    :: replace_root(3)
-    :: skip
-    fi;
+#ifdef FAULT_STALE_VERDICT
+    read_retire_era();
+    scan();
     replace_root(2);
-    retire();
+    settle();
+#else
+    retire_old_or_young();
+#endif
     reclaim()
 }

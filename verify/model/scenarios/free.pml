@@ -1,44 +1,46 @@
 /*
- * A reader protects from memory that it owns, and gives that up at once: a block by wfe_free(), or
- * the root's memory after wfe_forget_root(). Two helpers may be late.
+ * A reader protects or reads from memory that it owns, and gives that up at once: a block by
+ * wfe_free(), or the root's memory after wfe_forget_root(). Two helpers may be late.
  */
-#define READERS 1
-#define FIRST_HELPER 1
+#ifndef SECTIONS
+#define SLOTS 1
+#endif
+#define CLAIMS
 #define FORCE_SLOW_PATH
-#define FREES
 #include "../wfe.pml"
 
-/* wfe_free_block() and wfe_release_unretired(). The first one's load of the gate decides nothing
- * that the second one's does not. */
-inline free_block(block) {
-    helper_within(FIELD(block));
-    if
-    :: ok ->
-        d_step { witness(free_deferred, true); retired = block; ok = false }
-        retire();
-        reclaim()
-    :: else -> reclaimed[block] = true
-    fi
+inline visit(source, parent) {
+#ifdef SECTIONS
+    read_unchecked(source)
+#else
+    protect(source, 0, parent);
+    clear_slots(0, 0)
+#endif
 }
 
 inline forget_root() {
     do
-    ::  helper_within(ROOT);
+    ::  helper_claims(ROOT, ENDLESS);
         if
-        :: ok -> d_step { witness(forget_root_waits, true); ok = false }
+        :: claimed -> d_step { witness(forget_root_waits, true); claimed = false }
         :: else -> break
         fi
     od;
-    reclaimed[BLOCK_OF(ROOT)] = true
+    atomic { release(0) }
 }
 
 proctype thread_0(byte me) {
     LOCALS;
-    protect(FIELD(1), 0);
-    free_block(1);
-    protect(ROOT, 0);
-    held[0] = NULL;
+#ifdef SECTIONS
+    enter();
+#endif
+    allocate(2);
+    visit(SOURCE_IN(2), ADDRESS_OF(2));
+    free_block(2);
+#if REQUESTS == 2
+    visit(ROOT, 0);
     forget_root()
+#endif
 }
 
 proctype thread_1(byte me) {

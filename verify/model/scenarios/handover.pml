@@ -2,8 +2,7 @@
  * Requests in a row for the root, whose block is retired meanwhile. A helper's era must cover
  * that block until the reader's own does, and its answer must not reach the later request.
  */
-#define READERS 1
-#define FIRST_HELPER 1
+#define SLOTS 2
 #define FORCE_SLOW_PATH
 #ifndef EARLY_SEALS
 #define EARLY_SEALS 0
@@ -13,7 +12,7 @@
 proctype thread_0(byte me) {
     LOCALS;
     do
-    :: step < REQUESTS -> protect(ROOT, step % SLOTS); step++
+    :: step < REQUESTS -> protect(ROOT, step % SLOTS, 0); step++
     :: else -> break
     od;
     step = 0;
@@ -33,7 +32,7 @@ proctype thread_2(byte me) {
     :: skip
     fi;
     replace_root(2);
-    retire();
+    read_retire_era();
     advance(SEALS);
     reclaim()
 }

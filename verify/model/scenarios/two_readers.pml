@@ -3,19 +3,19 @@
  * the first, while the root's block is retired.
  */
 #define READERS 2
-#define FIRST_HELPER 1
+#define SLOTS 1
 #define FORCE_SLOW_PATH
 #include "../wfe.pml"
 
 proctype thread_0(byte me) {
     LOCALS;
-    protect(ROOT, 0);
+    protect(ROOT, 0, 0);
     clear_slots(0, 0)
 }
 
 proctype thread_1(byte me) {
     LOCALS;
-    protect(ROOT, 0);
+    protect(ROOT, 0, 0);
     advance(ADVANCES);
     clear_slots(0, 0)
 }
@@ -23,7 +23,7 @@ proctype thread_1(byte me) {
 proctype thread_2(byte me) {
     LOCALS;
     replace_root(2);
-    retire();
+    read_retire_era();
     advance(SEALS);
     reclaim()
 }
