@@ -58,6 +58,15 @@ static void a_callback_may_defer_itself(void **state)
     repeat_callbacks(1, WFE_DEFER_DESTRUCTORS);
 }
 
+/* Together they fill batches, which are sealed and settled while the callbacks run. */
+static void many_callbacks_may_defer_themselves(void **state)
+{
+    (void)state;
+    repeat_callbacks(400, WFE_DEFER_DESTRUCTORS);
+    repeat_callbacks(400, 0);
+    repeat_callbacks(1, WFE_STRESS);
+}
+
 static fate_t closed;
 
 static void close_descriptor(void *block)
@@ -128,6 +137,7 @@ int main(void)
         cmocka_unit_test(a_callback_may_defer_itself),
         cmocka_unit_test(a_pending_cancellation_loses_no_destructor),
         cmocka_unit_test(a_barrier_includes_a_held_block_that_a_destructor_frees),
+        cmocka_unit_test(many_callbacks_may_defer_themselves),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
