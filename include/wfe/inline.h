@@ -131,6 +131,7 @@ WFE_API void *wfe_impl_block_of(const void *inside);
 /* Fails as wfe_defer(). Fill the call in and retire it, or else free it. */
 WFE_API struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, size_t size,
                                                  uint64_t born);
+WFE_API void wfe_impl_call_retire(wfe_thread_t *self, struct wfe_impl_call *call);
 
 /* Goes by the byte before the block, since an over-aligned one may start on a page boundary. */
 static inline struct wfe_impl_page *wfe_impl_page_of(const void *block)

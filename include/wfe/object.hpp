@@ -196,7 +196,7 @@ void retire(T *pointer, Deleter &&deleter, wfe_arena_t *arena = nullptr, std::ui
             detail::checked(wfe_impl_call_make(self, alignof(stored), layout::size, born)));
         ::new (layout::state(call.get())) stored(std::forward<Deleter>(deleter));
         *call = {detail::run_stateful<T, stored>, detail::erase_type(pointer)};
-        wfe_retire_block(self, call.release());
+        wfe_impl_call_retire(self, call.release());
     }
 }
 

@@ -1,6 +1,5 @@
-/* The calls that hold a block, and those that defer a call. */
+/* The calls that hold a block. */
 #include <errno.h>
-#include <inttypes.h>
 
 #include "api/check.h"
 #include "heap/counts.h"
@@ -78,44 +77,4 @@ void wfe_unhold(const void *block)
                            generation);
         destructors_run();
     }
-}
-
-uint64_t wfe_era(const wfe_thread_t *self)
-{
-    return clock_now(record_of(self)->domain);
-}
-
-/* The block that carries the call is younger than the readers of its argument, so it is backdated.
- */
-static int retire_call(struct record *self, struct deferred call, uint64_t born)
-{
-    struct deferred *const block = wfe_alloc_object(&self->handle, sizeof call, wfe_run_deferred);
-    if (block == NULL) {
-        return ENOMEM;
-    }
-    *block = call;
-    *header_of(block) = (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
-    self->defers++;
-    wfe_retire_block(&self->handle, block);
-    return 0;
-}
-
-int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born)
-{
-    check_handle("wfe_defer", self);
-    if (fn == NULL) {
-        wfe_fail(EINVAL, "fn is NULL");
-        return EINVAL;
-    }
-    if (born > wfe_era(self)) {
-        wfe_fail(EINVAL, "born is %" PRIu64 ": it must be 0, or from wfe_era() in arena \"%s\"",
-                 born, arena_of(record_of(self)->domain)->name);
-        return EINVAL;
-    }
-    /* Calls that defer themselves would otherwise feed the loop that runs them, for ever. */
-    struct record *const record = record_of(self);
-    record->defers_destructors = wfe_destructors_running();
-    const int result = retire_call(record, (struct deferred){fn, arg}, born);
-    record->defers_destructors = false;
-    return result;
 }

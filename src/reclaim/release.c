@@ -31,8 +31,7 @@ bool wfe_block_answers_to(const void *block, uintptr_t address)
 {
     const uintptr_t marks = sizeof(void *) - 1;
     return address - (uintptr_t)block < page_of(block)->head.usable_bytes ||
-           (address > marks && block_destructor(block) == wfe_run_deferred &&
-            (address | marks) == ((uintptr_t)((const struct deferred *)block)->arg | marks));
+           (address > marks && (address | marks) == ((uintptr_t)deferred_argument(block) | marks));
 }
 
 static bool covers(uintptr_t source, uintptr_t parent, uint64_t era, void *block)
@@ -66,4 +65,12 @@ void wfe_run_deferred(void *block)
 {
     const struct deferred *const call = block;
     call->fn(call->arg);
+}
+
+void wfe_run_call(void *block)
+{
+    struct wfe_impl_call *const call = block;
+    if (call->run != NULL) {
+        call->run(call);
+    }
 }

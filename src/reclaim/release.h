@@ -59,5 +59,17 @@ struct deferred {
     void *arg;
 };
 void wfe_run_deferred(void *block);
+/* The destructor of one that starts with a wfe_impl_call, and carries state after it. */
+void wfe_run_call(void *block);
+
+/* What the deferred call in `block` is for; NULL if the block is no such call. */
+static inline const void *deferred_argument(const void *block)
+{
+    destructor_fn *const destroy = block_destructor(block);
+    if (destroy == wfe_run_deferred) {
+        return ((const struct deferred *)block)->arg;
+    }
+    return destroy == wfe_run_call ? ((const struct wfe_impl_call *)block)->arg : NULL;
+}
 
 #endif

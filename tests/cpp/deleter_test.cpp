@@ -13,6 +13,7 @@ void delete_counted(const counted *object)
 }
 
 // Move-only, with state that must be destroyed as well.
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of the capture
 auto owning_deleter()
 {
     return [state = std::make_unique<int>()](const counted *object) mutable {
@@ -21,6 +22,7 @@ auto owning_deleter()
         }
     };
 }
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 class alignas(256) aligned_deleter
 {
@@ -61,6 +63,20 @@ void a_deleter_waits_for_an_earlier_reader(void **)
             assert_int_equal(alive_after_cleanup(arena), 1);
             assert_int_equal(seen->value, 7);
         }
+        assert_empty(arena);
+    });
+}
+
+void a_deleter_waits_for_a_guard_that_has_the_address(void **)
+{
+    for_each_deleter([](auto &&deleter) {
+        const wfe::arena arena = stress_arena();
+        wfe::guard guard = arena.make_guard();
+        const counted *const object = new counted;
+        guard.reset_protection(object);
+        wfe::retire(object, std::forward<decltype(deleter)>(deleter), arena.get());
+        assert_int_equal(alive_after_cleanup(arena), 1);
+        guard.reset_protection();
         assert_empty(arena);
     });
 }
@@ -139,6 +155,32 @@ void a_deleter_that_throws_as_it_is_copied_is_not_called(void **)
     assert_int_equal(calls, 0);
 }
 
+void retire_again(wfe_arena_t *arena, int *left)
+{
+    const auto again = [arena](int *same) {
+        try {
+            retire_again(arena, same);
+        } catch (...) {
+            std::abort();
+        }
+    };
+    if (--*left > 0) {
+        wfe::retire(left, again, arena);
+    }
+}
+
+void a_deleter_that_retires_itself_does_not_keep_a_cleanup(void **)
+{
+    for (const unsigned flags : {0U, unsigned{WFE_DEFER_DESTRUCTORS}}) {
+        int left = 100;
+        const wfe::arena arena = stress_arena(flags);
+        retire_again(arena.get(), &left);
+        arena.cleanup();
+        assert_in_range(left, 90, 98);
+        left = 0;
+    }
+}
+
 void destroying_the_arena_runs_waiting_deleters(void **)
 {
     for_each_deleter([](auto &&deleter) {
@@ -159,10 +201,12 @@ int main()
 {
     const CMUnitTest tests[] = {
         cmocka_unit_test(a_deleter_waits_for_an_earlier_reader),
+        cmocka_unit_test(a_deleter_waits_for_a_guard_that_has_the_address),
         cmocka_unit_test(born_spares_it_the_readers_from_before),
         cmocka_unit_test(the_deleter_is_copied_or_moved_once_and_destroyed),
         cmocka_unit_test(a_failure_leaves_the_pointer_and_the_deleter_with_the_caller),
         cmocka_unit_test(a_deleter_that_throws_as_it_is_copied_is_not_called),
+        cmocka_unit_test(a_deleter_that_retires_itself_does_not_keep_a_cleanup),
         cmocka_unit_test(destroying_the_arena_runs_waiting_deleters),
     };
     return cmocka_run_group_tests(tests, nullptr, nullptr);

@@ -1,0 +1,91 @@
+/* The calls that defer a function, or a C++ deleter that has state of its own. */
+#include <errno.h>
+#include <inttypes.h>
+
+#include "api/check.h"
+#include "platform/error.h"
+#include "reclaim/release.h"
+#include "thread/destructor.h"
+
+uint64_t wfe_era(const wfe_thread_t *self)
+{
+    return clock_now(record_of(self)->domain);
+}
+
+static bool accept_born(const wfe_thread_t *self, uint64_t born)
+{
+    if (born > wfe_era(self)) {
+        wfe_fail(EINVAL, "born is %" PRIu64 ": it must be 0, or from wfe_era() in arena \"%s\"",
+                 born, arena_of(record_of(self)->domain)->name);
+        return false;
+    }
+    return true;
+}
+
+/* Calls that defer themselves would otherwise feed the loop that runs them, for ever. */
+static void hold_back_destructors(wfe_thread_t *self, bool hold)
+{
+    record_of(self)->defers_destructors = hold && wfe_destructors_running();
+}
+
+/* The block that carries a call is younger than the readers of its argument, so it is backdated. */
+static void *make_call(wfe_thread_t *self, size_t alignment, size_t size, destructor_fn *run,
+                       uint64_t born)
+{
+    hold_back_destructors(self, true);
+    void *const call = alignment > BLOCK_ALIGNMENT
+                           ? wfe_alloc_aligned_object(self, alignment, size, run)
+                           : wfe_alloc_object(self, size, run);
+    hold_back_destructors(self, false);
+    if (call != NULL) {
+        *header_of(call) =
+            (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
+    }
+    return call;
+}
+
+static void retire_call(wfe_thread_t *self, void *call)
+{
+    record_of(self)->defers++;
+    hold_back_destructors(self, true);
+    wfe_retire_block(self, call);
+    hold_back_destructors(self, false);
+}
+
+int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born)
+{
+    check_handle("wfe_defer", self);
+    if (fn == NULL) {
+        wfe_fail(EINVAL, "fn is NULL");
+        return EINVAL;
+    }
+    if (!accept_born(self, born)) {
+        return EINVAL;
+    }
+    struct deferred *const call =
+        make_call(self, BLOCK_ALIGNMENT, sizeof *call, wfe_run_deferred, born);
+    if (call == NULL) {
+        return ENOMEM;
+    }
+    *call = (struct deferred){fn, arg};
+    retire_call(self, call);
+    return 0;
+}
+
+struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, size_t size,
+                                         uint64_t born)
+{
+    if (!accept_born(self, born)) {
+        return NULL;
+    }
+    struct wfe_impl_call *const call = make_call(self, alignment, size, wfe_run_call, born);
+    if (call != NULL) {
+        *call = (struct wfe_impl_call){NULL, NULL};
+    }
+    return call;
+}
+
+void wfe_impl_call_retire(wfe_thread_t *self, struct wfe_impl_call *call)
+{
+    retire_call(self, call);
+}
