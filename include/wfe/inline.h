@@ -113,10 +113,7 @@ WFE_API void *wfe_impl_read(wfe_thread_t *self, const volatile void *source) __a
 WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
-/* For <wfe/wfe.hpp>. An object above this size may reach into a page that has no header. */
-enum {
-    WFE_IMPL_ONE_PAGE_OBJECT = 8192
-};
+/* The next four are for <wfe/wfe.hpp>. */
 
 /* The start of a block that stands for a deferred call. The call's state follows it. */
 struct wfe_impl_call {
@@ -124,9 +121,7 @@ struct wfe_impl_call {
     void *arg; /* what readers may hold */
 };
 
-/* Must be called before such an object is built in the first `size` bytes of `block`. */
-WFE_API void wfe_impl_prepare_object(void *block, size_t size);
-/* The block whose object `inside` points into; NULL for NULL. */
+/* The block that `inside` points into; NULL for NULL. */
 WFE_API void *wfe_impl_block_of(const void *inside);
 /* Fails as wfe_defer(). Fill the call in and retire it, or else free it. */
 WFE_API struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, size_t size,

@@ -129,9 +129,6 @@ template <class T, class... Args>
 
     std::unique_ptr<void, detail::deleter<wfe_free>> block(
         detail::checked(detail::allocate<object_type, flagged>(arena)));
-    if constexpr (sizeof(T) > WFE_IMPL_ONE_PAGE_OBJECT) {
-        wfe_impl_prepare_object(block.get(), sizeof(T));
-    }
     if constexpr (flagged) {
         detail::built_flag<T>(block.get()) = 0;
     }

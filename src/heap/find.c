@@ -1,6 +1,7 @@
 #include "heap/find.h"
 
 #include "heap/large.h"
+#include "heap/seal.h"
 
 static struct found find_in_page(struct page *page, uintptr_t address)
 {
@@ -61,4 +62,20 @@ struct found wfe_heap_find(struct heap *heap, const void *address)
     }
     wfe_unlock(&heap->supply.lock);
     return found;
+}
+
+static bool reaches(struct page *page, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)page_block(page, 0) <
+           page->capacity * (page->head.usable_bytes + WFE_IMPL_HEADER_BYTES);
+}
+
+/* The pages on the way may include those of an arena that lives inside the block. */
+void *wfe_block_around(const void *inside)
+{
+    struct page *page = page_of(inside);
+    while (!seal_is_set(&page->seal) || !reaches(page, inside)) {
+        page = page_of(page);
+    }
+    return page_block(page, page_block_index(page, inside));
 }

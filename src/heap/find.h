@@ -1,4 +1,4 @@
-/* What lies at an address, for checked mode. Neither wait-free nor fast. */
+/* What lies at an address. */
 #ifndef WFE_HEAP_FIND_H
 #define WFE_HEAP_FIND_H
 
@@ -16,7 +16,12 @@ struct found {
     void *block; /* the allocated block that contains the address, header included; or NULL */
 };
 
-/* Takes the supply's lock. A block in a bin counts as allocated; checked mode has no bins. */
+/* For checked mode: takes any address, and the supply's lock. A block in a bin counts as allocated;
+ * that mode has no bins. */
 struct found wfe_heap_find(struct heap *heap, const void *address);
+
+/* The allocated block that `inside` is known to point into. Wait-free: a step for each page between
+ * the two. It reads the user's bytes, which memory checkers would report. */
+void *wfe_block_around(const void *inside);
 
 #endif

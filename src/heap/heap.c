@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "heap/large.h"
+#include "heap/seal.h"
 
 /* Metadata memory from the back end. Its first cache line is this header. */
 struct slab {
@@ -134,6 +135,7 @@ size_t wfe_heap_release_chunk(struct heap *heap, struct chunk *chunk)
 
 void wfe_heap_init(struct heap *heap, char *memory, size_t size)
 {
+    wfe_seals_init();
     wfe_pool_init(&heap->pool);
     heap->metadata_next = memory;
     heap->metadata_end = memory + size;
@@ -164,10 +166,17 @@ static void turn_into_slab(struct heap *heap, void *memory, size_t bytes)
     link_slab(heap, memory, bytes);
 }
 
+static void unseal(struct page *page, void *context)
+{
+    (void)context;
+    seal_wipe(&page->seal);
+}
+
 /* A descriptor may lie in a page of an older chunk, so all are read before the first release. None
  * lies in the first line of a chunk. */
 void wfe_heap_destroy(struct heap *heap)
 {
+    wfe_heap_each_page(heap, unseal, NULL);
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
         /* A thread may still name this arena as its recent one when the memory is used again. */
         for (unsigned index = 0; index < chunk->pages; index++) {

@@ -1,5 +1,7 @@
 #include "heap/large.h"
 
+#include "heap/seal.h"
+
 enum {
     FRONT_BYTES = PAGE_HEADER_BYTES + sizeof(union side)
 };
@@ -103,6 +105,7 @@ static void free_huge(struct page *page)
     struct heap *const heap = page->heap;
     wfe_lock(&heap->supply.lock);
     atomic_fetch_and(&page->chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
+    seal_wipe(&page->seal);
     if (heap_quarantines()) {
         struct page **const kept = &heap->quarantine[heap->next_quarantined++ % QUARANTINED_BLOCKS];
         release_huge(heap, *kept);

@@ -19,6 +19,8 @@
  */
 #include "heap/page.h"
 
+#include "heap/seal.h"
+
 /* Above any number of blocks, so the owner can settle what it took once, when it lets go. Many
  * former owners may be about to do so at one time, hence the 64 bits. */
 static const uint64_t OWNER_WEIGHT = UINT64_C(1) << 32;
@@ -46,6 +48,7 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
     page->arena_id = heap->arena_id;
     page->heap = heap;
     page->chunk = place.chunk;
+    seal_set(&page->seal);
     page->index = (uint8_t)place.index;
     page->capacity = (uint16_t)capacity;
     atomic_store_explicit(&page->marks, 0, memory_order_relaxed);
@@ -70,6 +73,7 @@ void wfe_page_discard(struct page *page, unsigned first, unsigned count)
     const struct place run = {page->chunk, first};
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     shortcut_remove(page);
+    seal_wipe(&page->seal);
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
     wfe_heap_put_pages(run, count);
 }

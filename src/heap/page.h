@@ -32,7 +32,7 @@ struct page {
     struct wfe_impl_page head;
     uint64_t arena_id;
     struct heap *heap;
-    struct chunk *chunk;
+    _Atomic uint64_t seal; /* see seal.h */
     uint32_t reciprocal;   /* of the stride, to find a block's index without dividing */
     uint32_t first_offset; /* of block 0 */
     uint16_t capacity;
@@ -46,6 +46,7 @@ struct page {
     /* Shared; see page.c. */
     atomic_bool unlisted;
     _Atomic uint16_t marks; /* see marks.c */
+    struct chunk *chunk;    /* fixed too, but only needed along with these */
     _Atomic uint64_t references;
     _Atomic(_Atomic uint32_t *) counts; /* see counts.h */
     union {

@@ -4,10 +4,20 @@
 #include <fcntl.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
+#include <sys/auxv.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "platform/timing.h"
+
+/* The kernel's two words are the C library's secrets too, and their sum gives away neither. */
+uint64_t wfe_os_secret(void)
+{
+    uint64_t words[2];
+    memcpy(words, (const void *)getauxval(AT_RANDOM), sizeof words);
+    return words[0] + words[1];
+}
 
 int wfe_os_thread_id(void)
 {

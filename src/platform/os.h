@@ -26,6 +26,8 @@ enum {
     THREAD_NAME_BYTES = 16
 };
 
+/* Random, and the same throughout the process. Makes no system call. */
+uint64_t wfe_os_secret(void);
 int wfe_os_thread_id(void);
 /* Of a thread of this process; "" if the system does not tell. Keeps errno. */
 void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES]);

@@ -5,6 +5,8 @@
 #include <thread>
 #include <vector>
 
+#include <wfe/backend.h>
+
 #include "fixture.hpp"
 
 static_assert(std::is_nothrow_move_constructible_v<wfe::holder<int>> &&
@@ -83,7 +85,6 @@ void try_sizes(const wfe::arena &arena)
     (try_through_base<plain_node<Bytes>>(arena), ...);
 }
 
-// First, since the library looks harder once any object has spanned pages.
 void a_base_in_the_first_page(void **)
 {
     const wfe::arena arena = stress_arena();
@@ -141,6 +142,59 @@ void an_objects_bytes_are_not_taken_for_a_header(void **)
     }
     wfe::destroy(static_cast<base *>(object));
     assert_empty(arena);
+}
+
+// The second arena's object lies over pages that had live blocks when the first was destroyed.
+void a_destroyed_arenas_headers_are_not_taken_for_live_ones(void **)
+{
+    std::vector<char> buffer(std::size_t{1} << 20);
+    wfe_config_t config{};
+    config.backend = wfe_backend_region(buffer.data(), buffer.size());
+    for (const std::size_t size : {std::size_t{4000}, 10 * page_bytes}) {
+        {
+            const wfe::arena first(config);
+            while (wfe_arena_malloc(first.get(), size) != nullptr) {
+            }
+        }
+        const wfe::arena second(config);
+        auto *const object = second.make<plain_node<25 * page_bytes>>();
+        for (std::size_t offset = 0; offset < object->bytes.size(); offset += page_bytes) {
+            assert_ptr_equal(wfe_impl_block_of(&object->bytes[offset]), object);
+        }
+        wfe::destroy(object);
+    }
+}
+
+// Likewise over a block that went back to the back end.
+void a_freed_huge_blocks_header_is_not_taken_for_a_live_one(void **)
+{
+    std::vector<char> buffer(std::size_t{1} << 20);
+    wfe_config_t config{};
+    config.backend = wfe_backend_region(buffer.data(), buffer.size());
+    const wfe::arena arena(config);
+    for (void *const block : {wfe_arena_malloc(arena.get(), 10 * page_bytes),
+                              wfe_arena_malloc(arena.get(), 10 * page_bytes)}) {
+        wfe_free(block);
+    }
+    auto *const object = arena.make<plain_node<25 * page_bytes>>();
+    wfe::destroy(static_cast<base *>(object));
+    assert_empty(arena);
+}
+
+void the_headers_of_an_arena_inside_the_object_are_passed_over(void **)
+{
+    const wfe::arena outer;
+    auto *const object = outer.make<plain_node<25 * page_bytes>>();
+    wfe_config_t config{};
+    config.backend = wfe_backend_region(object->bytes.data(), object->bytes.size());
+    {
+        const wfe::arena inner(config);
+        const auto *const nested = inner.make<plain_node<page_bytes>>();
+        assert_ptr_equal(wfe_impl_block_of(&nested->member), nested);
+        assert_ptr_equal(wfe_impl_block_of(&object->member), object);
+        wfe::destroy(nested);
+    }
+    wfe::destroy(object);
 }
 
 void plain_structs_and_strings_need_no_marking(void **)
@@ -202,6 +256,9 @@ int main()
         cmocka_unit_test(a_base_in_the_first_page),
         cmocka_unit_test(a_base_in_a_later_page),
         cmocka_unit_test(an_objects_bytes_are_not_taken_for_a_header),
+        cmocka_unit_test(a_destroyed_arenas_headers_are_not_taken_for_live_ones),
+        cmocka_unit_test(a_freed_huge_blocks_header_is_not_taken_for_a_live_one),
+        cmocka_unit_test(the_headers_of_an_arena_inside_the_object_are_passed_over),
         cmocka_unit_test(plain_structs_and_strings_need_no_marking),
         cmocka_unit_test(a_hold_follows_its_holder_to_another_thread),
         cmocka_unit_test(a_hold_without_memory_throws_and_holds_nothing),
