@@ -6,6 +6,7 @@
 
 #include <errno.h>
 
+#include "platform/error.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
 #include "reclaim/slots.h"
@@ -44,6 +45,24 @@ void wfe_destructors_free(struct record *self, void *block)
     wfe_cleanup_detain(self, block, level != NULL ? level->generation : ledger_generation(domain));
 }
 
+static unsigned own_depth(const struct domain *domain)
+{
+    const struct record *const self = own_record(domain);
+    return self != NULL ? record_depth(self) : 0;
+}
+
+static void call_and_check(void *block)
+{
+    const struct domain *const domain = domain_of_block(block);
+    const unsigned depth = own_depth(domain);
+    block_destructor(block)(block);
+    if (own_depth(domain) != depth) {
+        wfe_misuse("destructor", "that of the block %p %s a section of arena \"%s\"", block,
+                   own_depth(domain) > depth ? "did not leave" : "left, without entering,",
+                   arena_of(domain)->name);
+    }
+}
+
 /* The interrupted code may hold references in its numbered slots, so the destructor gets others. */
 static void run_destructor(void *block)
 {
@@ -56,7 +75,7 @@ static void run_destructor(void *block)
         wfe_slots_interrupt_destructor(self);
     }
     tools_acquire_heap();
-    block_destructor(block)(block);
+    (wfe_tools.checked ? call_and_check : block_destructor(block))(block);
     if (switches) {
         wfe_slots_leave_destructor(self);
     } else if (self == NULL && (self = own_record(domain)) != NULL) {

@@ -358,6 +358,64 @@ static void a_section_that_is_not_open(void **state)
     }
 }
 
+static void detach_inside(void)
+{
+    start_after_sections();
+    wfe_enter(self);
+    wfe_detach(self);
+}
+
+static void enter_in_destructor(void *block)
+{
+    (void)block;
+    (variant == 0 ? wfe_enter : wfe_enter_unbounded)(self);
+}
+
+static void leave_in_destructor(void *block)
+{
+    leave(block);
+}
+
+static void do_both_in_destructor(void *block)
+{
+    enter_in_destructor(block);
+    leave_in_destructor(block);
+    wfe_detach(self); /* does nothing here */
+}
+
+static void (*destructor)(void *block);
+
+static void free_an_object_in_a_section(void)
+{
+    start();
+    wfe_enter(self);
+    wfe_free(wfe_alloc_object(self, size, destructor));
+    wfe_leave(self);
+}
+
+static void defer_it(void)
+{
+    start();
+    wfe_defer(self, destructor, NULL, 0);
+    wfe_cleanup(self);
+}
+
+static void a_section_that_is_left_open(void **state)
+{
+    (void)state;
+    for (variant = 0; variant < 2; variant++) {
+        assert_stops("1", detach_inside, "wfe_detach", "\"home\" is still open");
+        destructor = enter_in_destructor;
+        assert_stops("1", free_an_object_in_a_section, "destructor", "did not leave a section");
+        assert_stops("1", defer_it, "destructor", "did not leave a section");
+        destructor = do_both_in_destructor;
+        assert_passes("1", free_an_object_in_a_section);
+        assert_passes("1", defer_it);
+    }
+    destructor = leave_in_destructor;
+    assert_stops("1", free_an_object_in_a_section, "destructor", "without entering");
+}
+
 static void unhold_once_too_often(void)
 {
     start();
@@ -440,6 +498,7 @@ int main(void)
         cmocka_unit_test(a_slot_that_is_not_held),
         cmocka_unit_test(a_slot_that_left_its_thread),
         cmocka_unit_test(a_section_that_is_not_open),
+        cmocka_unit_test(a_section_that_is_left_open),
         cmocka_unit_test(an_unmatched_unhold),
         cmocka_unit_test(a_signal_handlers_read_takes_no_lock),
     };
