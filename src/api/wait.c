@@ -313,6 +313,7 @@ static int await_barrier(struct barrier *barrier)
         }
     }
     tools_acquire(&barrier->wait.arena->domain.generation); /* pairs with end_retired() */
+    tools_acquire_heap(); /* and with the scans by which other threads reclaimed plain blocks */
     return 0;
 }
 

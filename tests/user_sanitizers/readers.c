@@ -32,6 +32,7 @@ enum disposal {
     BY_CLEANUP,
     BY_BARRIER,
     BY_ANOTHER_THREAD, /* the reader cleans up; the writer's barrier finds that done */
+    AS_PLAIN_BLOCK,    /* the same, with no destructor */
     BY_DEFER,
     BY_SYNCHRONIZE,
     DISPOSALS
@@ -165,7 +166,7 @@ static void *reader(void *unused)
     if (wrong) {
         use(node);
     }
-    if (disposal == BY_ANOTHER_THREAD && way->end != detach) {
+    if ((disposal == BY_ANOTHER_THREAD || disposal == AS_PLAIN_BLOCK) && way->end != detach) {
         wfe_cleanup(self);
     }
     pass();
@@ -219,8 +220,9 @@ static void write_once(unsigned flags)
     turn = PUBLISH;
     reads = destructors = 0;
     require(pthread_create(&thread, NULL, reader, NULL) == 0);
-    struct node *const node =
-        disposal < BY_DEFER ? wfe_alloc_object(self, sizeof *node, destroy) : malloc(sizeof *node);
+    void (*const destructor)(void *) = disposal == AS_PLAIN_BLOCK ? NULL : destroy;
+    struct node *const node = disposal < BY_DEFER ? wfe_alloc_object(self, sizeof *node, destructor)
+                                                  : malloc(sizeof *node);
     node->value = 1;
     atomic_store_explicit(&root, node, memory_order_release);
     pass();
@@ -230,7 +232,7 @@ static void write_once(unsigned flags)
     pass();
     await(WAIT);
     wait_for_reader(self, node);
-    require(reads++ == 1 && destructors++ == 1);
+    require(reads++ == 1 && destructors++ == (destructor != NULL));
     pass();
     pthread_join(thread, NULL);
     wfe_arena_destroy(arena);
