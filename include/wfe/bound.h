@@ -11,13 +11,13 @@
 extern "C" {
 #endif
 
-/** Flags for wfe_workload::flags. */
+/** Flags for wfe_workload::flags. They differ from an arena's, so that a mix-up is refused. */
 enum {
     /** The blocks have destructors, which take 8 bytes in each. */
-    WFE_HAS_DESTRUCTORS = 1,
+    WFE_HAS_DESTRUCTORS = 0x100,
     /** Some sections are unbounded, or go on reading while other threads retire more than a batch.
      * They pin all that is retired meanwhile, so wfe_workload::stall_bytes must be given. */
-    WFE_HAS_LONG_SECTIONS = 2
+    WFE_HAS_LONG_SECTIONS = 0x200
 };
 
 /** What a program does with one arena. Zero the whole struct first. */

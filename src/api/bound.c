@@ -208,9 +208,8 @@ size_t wfe_limit_for(const wfe_workload_t *workload)
     /* Holds may have been in every page. Their tables fill pages of their own, not quite whole. */
     const total_t tables = workload->hold_bytes != 0 ? page_count * COUNT_TABLE_BYTES * 5 / 4 : 0;
     const unsigned classes = (unsigned)__builtin_popcountll(footprint.classes) + (tables != 0);
-    const total_t per_thread =
-        (total_t)classes * (PAGE_BYTES + 2 * BIN_BYTES) +
-        wfe_plan_member_bytes(workload->slots + DEFAULT_SLOTS, BATCH_MAX_BLOCKS);
+    const total_t per_thread = (total_t)classes * (PAGE_BYTES + 2 * BIN_BYTES) +
+                               wfe_plan_member_bytes(workload->slots + DEFAULT_SLOTS);
     const total_t heap =
         page_count * PAGE_BYTES + tables + workload->threads * per_thread + WFE_MIN_LIMIT;
     /* The records that are set aside, and as much again for the chunks' descriptors. */

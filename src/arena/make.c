@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "arena/plan.h"
+#include "heap/destroy.h"
 #include "platform/error.h"
 #include "platform/membarrier.h"
 #include "platform/os.h"
@@ -20,6 +21,7 @@ static void init_domain(struct domain *domain, const struct plan *plan)
     char *const memory = (char *)domain;
     domain->slots = plan->config.slots;
     domain->bank_slots = plan->bank_slots;
+    domain->parked_lists = plan->parked_lists;
     domain->batch_blocks = plan->batch_blocks;
     domain->batch_bytes = plan->batch_bytes;
     domain->force_slow_path = (plan->config.flags & WFE_FORCE_SLOW_PATH) != 0;

@@ -11,7 +11,7 @@ enum {
     /* The descriptors of a small arena's chunks. */
     FIRST_METADATA_BYTES = 4 * 512,
     /* A limit must leave room for a page, however the back end's memory is aligned. */
-    LEAST_PAGE_ROOM = 2 * PAGE_BYTES
+    LEAST_HEAP_BYTES = FIRST_METADATA_BYTES + 2 * PAGE_BYTES
 };
 
 static size_t clamp(size_t value, size_t low, size_t high)
@@ -68,15 +68,22 @@ static unsigned bank_slots(unsigned slots)
     return slots > WFE_IMPL_CLEARED_SLOTS ? slots : WFE_IMPL_CLEARED_SLOTS;
 }
 
-size_t wfe_plan_member_bytes(unsigned slots, unsigned batch_blocks)
+static size_t member_bytes(unsigned slots, unsigned batch_blocks, unsigned parked_lists)
 {
-    return round_up(sizeof(struct member) + wfe_record_room(bank_slots(slots), batch_blocks),
+    return round_up(sizeof(struct member) +
+                        wfe_record_room(bank_slots(slots), batch_blocks, parked_lists),
                     CACHE_LINE);
+}
+
+size_t wfe_plan_member_bytes(unsigned slots)
+{
+    return member_bytes(slots, BATCH_MAX_BLOCKS, PARKED_LISTS);
 }
 
 static void plan_batches(struct plan *plan)
 {
     const size_t limit = plan->config.limit_bytes != 0 ? plan->config.limit_bytes : SIZE_MAX;
+    plan->parked_lists = limit < SMALL_LIMIT ? SMALL_PARKED_LISTS : PARKED_LISTS;
     plan->batch_blocks = BATCH_MAX_BLOCKS;
     while (plan->batch_blocks > BATCH_MIN_BLOCKS &&
            plan->batch_blocks > limit / LIMIT_PER_BATCH_BLOCK) {
@@ -100,6 +107,13 @@ static void plan_layout(struct plan *plan)
     plan->attached_at =
         round_up(plan->records_at + positions * sizeof(struct record *), CACHE_LINE);
     plan->members_at = round_up(plan->attached_at + round_up(positions, WORD_BITS) / 8, CACHE_LINE);
+    /* Many slots make records large. Then fewer are set aside: at least the guests', and one more.
+     */
+    while (config->limit_bytes != 0 && plan->members_set_aside > 2 &&
+           plan->members_at + plan->members_set_aside * plan->member_bytes + LEAST_HEAP_BYTES >
+               config->limit_bytes) {
+        plan->members_set_aside--;
+    }
     plan->heap_at = plan->members_at + plan->members_set_aside * plan->member_bytes;
     plan->total_bytes = (config->flags & WFE_RESERVE) != 0
                             ? config->limit_bytes / CACHE_LINE * CACHE_LINE
@@ -114,9 +128,9 @@ bool wfe_plan(const wfe_config_t *config, struct plan *plan)
     }
     plan->bank_slots = bank_slots(plan->config.slots);
     plan_batches(plan);
-    plan->member_bytes = wfe_plan_member_bytes(plan->config.slots, plan->batch_blocks);
+    plan->member_bytes = member_bytes(plan->config.slots, plan->batch_blocks, plan->parked_lists);
     plan_layout(plan);
-    const size_t least = plan->heap_at + FIRST_METADATA_BYTES + LEAST_PAGE_ROOM;
+    const size_t least = plan->heap_at + LEAST_HEAP_BYTES;
     if (plan->config.limit_bytes != 0 && plan->config.limit_bytes < least) {
         wfe_fail(
             EINVAL,

@@ -11,7 +11,7 @@ enum {
 
 struct plan {
     wfe_config_t config; /* with the defaults filled in */
-    unsigned bank_slots, batch_blocks, members_set_aside;
+    unsigned bank_slots, batch_blocks, parked_lists, members_set_aside;
     uint64_t batch_bytes;
     size_t member_bytes;
     /* The arena's first allocation: the struct, then these. */
@@ -21,8 +21,8 @@ struct plan {
 /* False, with the error set, if the config is bad. */
 bool wfe_plan(const wfe_config_t *config, struct plan *plan);
 
-/* The memory that a thread's record takes. */
-size_t wfe_plan_member_bytes(unsigned slots, unsigned batch_blocks);
+/* The most memory that a thread's record takes. */
+size_t wfe_plan_member_bytes(unsigned slots);
 
 /* What an idle thread may strand must be small beside the limit, so batches shrink with it. */
 enum {
@@ -33,6 +33,9 @@ enum {
     BATCH_MIN_BYTES = 8 * 1024,
     BATCH_MAX_BYTES = 256 * 1024,
     LIMIT_PER_BATCH_BYTE = 128,
+    /* Below this limit each page counts, and there is little to park, so records have few lists. */
+    SMALL_LIMIT = 128 * PAGE_BYTES,
+    SMALL_PARKED_LISTS = 6,
     /* Up to this share of the limit is set aside for records, but always enough for a few. */
     SET_ASIDE_DIVISOR = 32,
     SET_ASIDE_MIN_THREADS = 4,

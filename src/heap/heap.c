@@ -2,25 +2,13 @@
 
 #include <string.h>
 
-#include "heap/large.h"
 #include "heap/seal.h"
-
-/* Metadata memory from the back end. Its first cache line is this header. */
-struct slab {
-    struct slab *next;
-    size_t bytes;
-};
+#include "heap/shortcut.h"
 
 /* Small enough not to matter under the lowest limit. */
 enum {
     SLAB_BYTES = 8192
 };
-
-static void link_slab(struct heap *heap, struct slab *slab, size_t bytes)
-{
-    *slab = (struct slab){heap->slabs, bytes};
-    heap->slabs = slab;
-}
 
 static bool add_slab(struct heap *heap, size_t size)
 {
@@ -157,45 +145,6 @@ void wfe_heap_init(struct heap *heap, char *memory, size_t size)
         struct chunk *const chunk =
             use_descriptor(heap, memory + front + first * PAGE_BYTES, count);
         wfe_heap_put_pages((struct place){chunk, 0}, count);
-    }
-}
-
-static void turn_into_slab(struct heap *heap, void *memory, size_t bytes)
-{
-    tools_allow(memory, sizeof(struct slab));
-    link_slab(heap, memory, bytes);
-}
-
-static void unseal(struct page *page, void *context)
-{
-    (void)context;
-    seal_wipe(&page->seal);
-}
-
-/* A descriptor may lie in a page of an older chunk, so all are read before the first release. None
- * lies in the first line of a chunk. */
-void wfe_heap_destroy(struct heap *heap)
-{
-    wfe_heap_each_page(heap, unseal, NULL);
-    for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
-        /* A thread may still name this arena as its recent one when the memory is used again. */
-        for (unsigned index = 0; index < chunk->pages; index++) {
-            shortcut_remove(place_memory((struct place){chunk, index}));
-        }
-        if (chunk->pages > 0 && !heap->reserved) {
-            turn_into_slab(heap, chunk->base, (size_t)chunk->pages * PAGE_BYTES);
-        }
-        for (unsigned index = 0; chunk->huge != NULL && index < CHUNK_PAGES; index++) {
-            struct page *const page = chunk->huge[index];
-            if (page != NULL) {
-                turn_into_slab(heap, large_start(page), page->head.block_bytes);
-            }
-        }
-    }
-    while (heap->slabs != NULL) {
-        struct slab *const slab = heap->slabs;
-        heap->slabs = slab->next;
-        wfe_supply_release(&heap->supply, slab, slab->bytes);
     }
 }
 

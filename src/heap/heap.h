@@ -15,7 +15,11 @@ enum {
     QUARANTINED_BLOCKS = 4
 };
 
-struct slab;
+/* Metadata memory from the back end. Its first cache line is this header. */
+struct slab {
+    struct slab *next;
+    size_t bytes;
+};
 
 struct heap {
     uint64_t arena_id; /* never reused, unlike the arena's address */
@@ -39,6 +43,12 @@ struct heap {
     _Atomic uint64_t marks; /* see marks.c */
 };
 
+static inline void link_slab(struct heap *heap, struct slab *slab, size_t bytes)
+{
+    *slab = (struct slab){heap->slabs, bytes};
+    heap->slabs = slab;
+}
+
 /* See QUARANTINED_BLOCKS. Checked mode needs it to tell a double free from a foreign pointer. */
 static inline bool heap_quarantines(void)
 {
@@ -48,8 +58,6 @@ static inline bool heap_quarantines(void)
 /* Gives the heap the rest of the arena's first allocation. A reserved heap makes its pages of it;
  * any other uses it for metadata. The heap must be zeroed, and its supply set up. */
 void wfe_heap_init(struct heap *heap, char *memory, size_t size);
-/* Releases all that the heap itself took from the back end. */
-void wfe_heap_destroy(struct heap *heap);
 
 /* Takes `count` adjacent empty pages, and gives the `first`. Wait-free, unless the pool
  * has none and the heap grows. */

@@ -51,7 +51,8 @@ enum {
     GUEST_POSITION = 0,
     /* Enough to make a batch's scan and advance negligible per block. */
     BATCH_MAX_BLOCKS = 128,
-    /* Lists that one record can park in. Blocks that would need further ones are spilled. */
+    /* The most lists that one record can park in. Blocks that would need further ones are spilled.
+     */
     PARKED_LISTS = 16,
     /* Parked blocks grow cold. With each list in this many chains, their cache misses overlap. */
     PARKED_CHAINS = 8,
@@ -118,6 +119,7 @@ struct record {
     atomic_uint slots_used, spare_used;
     wfe_slot_t *numbered;      /* two banks of slots: the thread's own, and its destructors' */
     _Atomic uintptr_t *values; /* for each spare and numbered slot, its address if BY_VALUE */
+    struct parked *parked;
     struct domain *domain;
     unsigned position; /* in the domain's table */
     _Atomic uint64_t handover_era;
@@ -153,7 +155,6 @@ struct record {
 
     /* A bit for each list that has blocks, and for each that is to be looked at. */
     _Alignas(CACHE_LINE) _Atomic uint64_t lists_used, lists_due;
-    struct parked parked[PARKED_LISTS];
 };
 
 struct domain {
@@ -162,7 +163,7 @@ struct domain {
 
     /* Fixed. */
     _Alignas(CACHE_LINE) unsigned slots;
-    unsigned bank_slots;
+    unsigned bank_slots, parked_lists;
     unsigned batch_blocks; /* a power of two */
     uint64_t batch_bytes;
     bool force_slow_path, stress, defers_destructors;

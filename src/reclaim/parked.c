@@ -99,7 +99,7 @@ bool wfe_parked_add(struct record *record, void *const *blocks, unsigned count, 
                     uint64_t key)
 {
     const uint64_t used = counter_get(&record->lists_used);
-    const uint64_t calm = low_bits(PARKED_LISTS) & ~counter_get(&record->lists_due);
+    const uint64_t calm = low_bits(record->domain->parked_lists) & ~counter_get(&record->lists_due);
     struct parked *list = lock_open_list(record, calm & used, generation, key);
     if (list == NULL) {
         list = lock_new_list(record, calm & ~used, generation, key);
@@ -220,7 +220,7 @@ uint64_t wfe_parked_take(struct record *record, unsigned index, bool afresh, str
 void wfe_parked_repair(struct record *record, struct tally found[GENERATIONS])
 {
     uint64_t used = 0;
-    for (unsigned index = 0; index < PARKED_LISTS; index++) {
+    for (unsigned index = 0; index < record->domain->parked_lists; index++) {
         struct parked *const list = &record->parked[index];
         if (atomic_load(&list->busy)) {
             *list = (struct parked){0};

@@ -11,10 +11,10 @@ static size_t value_count(unsigned bank_slots)
     return WFE_SPARE_SLOTS + 2 * (size_t)bank_slots;
 }
 
-size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks)
+size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks, unsigned parked_lists)
 {
     return sizeof(wfe_slot_t) * 2 * bank_slots + sizeof(uintptr_t) * value_count(bank_slots) +
-           sizeof(void *) * ring_entries(batch_blocks);
+           sizeof(void *) * ring_entries(batch_blocks) + sizeof(struct parked) * parked_lists;
 }
 
 void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks)
@@ -25,6 +25,7 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
     record->values = (_Atomic uintptr_t *)(record->numbered + 2 * (size_t)domain->bank_slots);
     record->handle.clock = &domain->clock;
     record->handle.batch = (void **)(record->values + value_count(domain->bank_slots));
+    record->parked = (struct parked *)(record->handle.batch + ring_entries(domain->batch_blocks));
     record->handle.ring_mask = (unsigned)ring_entries(domain->batch_blocks) - 1;
     wfe_cache_init(&record->cache, &domain->heap, record->handle.bins, bin_blocks);
     wfe_slots_reset(record);

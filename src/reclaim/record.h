@@ -4,8 +4,9 @@
 
 #include "reclaim/domain.h"
 
-/* The room that a record needs beyond its struct: for its slots, their addresses and its ring. */
-size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks);
+/* The room that a record needs beyond its struct: for its slots, their addresses, its ring and its
+ * lists. */
+size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks, unsigned parked_lists);
 /* Sets up a zeroed record, with zeroed `room`, and adds it to the table. One caller at a time. */
 void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks);
 /* From here on scans and helpers see the record. */

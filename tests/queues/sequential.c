@@ -195,7 +195,10 @@ static void destructors_may_call_the_same_container(void **state)
                 wfe_alloc_object(self, sizeof(struct ledger *), use_container);
             assert_non_null(block);
             *block = &ledger;
+            /* Pinned for the moment, so that its destructor is left to a later call. */
+            wfe_cover(self, block, wfe_slot_at(self, 0));
             wfe_retire_block(self, block);
+            wfe_clear(self);
         }
         ledger.in_call = true;
         ledger_put(&ledger, test_random(&seed));

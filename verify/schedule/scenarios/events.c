@@ -32,7 +32,8 @@ static void observe_other_record(const struct actor *actor, const struct record 
         count_if(is_at(actor, other->request.result) && !has_open_request(other), EVENT_LATE_CAS);
     }
     count_if(is_at(actor, &other->ring.taken), EVENT_BATCH_ADOPTED);
-    for (const struct parked *list = other->parked; list < other->parked + PARKED_LISTS; list++) {
+    for (const struct parked *list = other->parked;
+         list < other->parked + arena->domain.parked_lists; list++) {
         count_if(is_at(actor, &list->busy) && !list->busy && list->count > 0, EVENT_PARKED_ADOPTED);
     }
 }
@@ -45,10 +46,10 @@ static void observe_update(const struct actor *actor)
     count_if(is_at(actor, &domain->heap.marks), EVENT_SPILL);
     for (unsigned position = 0; position < domain_record_count(domain); position++) {
         const struct record *const record = domain->records[position];
-        for (unsigned i = 0; i < PARKED_LISTS; i++) {
+        for (unsigned i = 0; i < domain->parked_lists; i++) {
             if (is_at(actor, &record->parked[i].busy)) {
                 count_if(record->parked[i].busy, EVENT_BACKLOG_BUSY);
-                count_if(record->lists_used == low_bits(PARKED_LISTS), EVENT_LISTS_FULL);
+                count_if(record->lists_used == low_bits(domain->parked_lists), EVENT_LISTS_FULL);
             }
         }
         if (record != own) {
