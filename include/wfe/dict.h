@@ -37,9 +37,9 @@ enum {
 
 /** Flags for wfe_dict_config::flags. */
 enum {
-    /** Each value is NULL, or a block that is stored under one key only. The dictionary retires it
-     * when it is removed or gives way to another, and at wfe_dict_destroy(). A value that a call
-     * did not store is still the caller's. */
+    /** Each value is NULL, or a block of its arena that is stored under one key only. The
+     * dictionary retires it when it is removed or gives way to another, and at wfe_dict_destroy().
+     * A value that a call did not store is still the caller's. */
     WFE_DICT_OWNS_VALUES = 1
 };
 
@@ -105,7 +105,8 @@ WFE_API size_t wfe_dict_size(const wfe_dict_t *dict);
  *
  * Writers and resizes may run meanwhile. A key that stays is seen exactly once, and no key twice.
  * @p visit may use the dictionary and may take its time: it runs in no section but the caller's.
- * Its key, which is 8-byte aligned, and a value that is a block are valid until it returns.
+ * Its key, which is 8-byte aligned, and a value that is a block of its arena are valid until it
+ * returns.
  *
  * @return 0, also if @p visit stopped it; EINVAL if @p visit is NULL; or ENOBUFS if the thread does
  * not have two spare slots. Needs no memory, and never fails after the first visit. */

@@ -27,13 +27,48 @@ namespace detail
 #endif
 #endif
 
+template <class Key>
+inline constexpr bool is_string_view = false;
+template <class Char, class Traits>
+inline constexpr bool is_string_view<std::basic_string_view<Char, Traits>> = true;
+
+/* A copy of a key's bytes. The key may be part of what a value is about to be built from. */
+class kept_key
+{
+public:
+    kept_key(const void *bytes, std::size_t size) : size_(size)
+    {
+        const std::string_view key(static_cast<const char *>(bytes), size);
+        if (size <= sizeof near_) {
+            key.copy(near_, size);
+        } else {
+            far_ = key;
+        }
+    }
+
+    [[nodiscard]] const void *data() const noexcept
+    {
+        return size_ <= sizeof near_ ? near_ : far_.data();
+    }
+
+    [[nodiscard]] std::size_t size() const noexcept
+    {
+        return size_;
+    }
+
+private:
+    std::size_t size_;
+    char near_[128]; /* most keys need no allocation */
+    std::string far_;
+};
+
 /* A key's bytes, and the way back from them. */
 template <class Key>
 class dict_key
 {
     static_assert(std::is_trivially_copyable_v<Key> && !std::is_array_v<Key>,
                   "a key must be std::string, or trivially copyable and no array");
-    static_assert(!std::is_same_v<Key, std::string_view> && !std::is_same_v<Key, const char *> &&
+    static_assert(!is_string_view<Key> && !std::is_same_v<Key, const char *> &&
                       !std::is_same_v<Key, char *>,
                   "such a key would be compared by its address: use std::string");
     static_assert(sizeof(Key) <= WFE_DICT_MAX_KEY, "a key has at most WFE_DICT_MAX_KEY bytes");
@@ -110,8 +145,8 @@ inline bool succeeded(int status, int refusal = 0)
  * one is destroyed once no section or holder has it, on any thread, perhaps after the dictionary.
  * Threads share values, so changing one in place needs synchronization of its own.
  *
- * Each section that is passed in must be open, and of the dictionary's arena. A dictionary that was
- * moved from may only be assigned to or destroyed. */
+ * Each section that is passed in must be open, and of the dictionary's arena, or the call throws. A
+ * dictionary that was moved from may only be assigned to or destroyed. */
 template <class Key, class T>
 class dict
 {
@@ -132,6 +167,10 @@ public:
     /** Gives the value of @p key, valid until the section ends; or null. */
     [[nodiscard]] T *find(const section & /* within */, key_view key) const
     {
+        if (detail::checked(wfe_attach(arena_))->depth == 0) {
+            wfe_set_error(EINVAL, "the section is not open, or is not of the dictionary's arena");
+            detail::fail();
+        }
         const bytes raw(key);
         void *value = nullptr;
         detail::succeeded(wfe_dict_get(dict_.get(), raw.data(), raw.size(), &value), ENOENT);
@@ -141,7 +180,8 @@ public:
     /** Refused: a temporary section would end before the result is used. */
     T *find(const section &&, key_view) const = delete;
 
-    /** Gives a holder of the value of @p key, which is empty if there is none. */
+    /** Gives a holder of the value of @p key, which is empty if there is none. A hold may need
+     * memory, so at an arena's limit use a section. */
     [[nodiscard]] holder<T> find(key_view key) const
     {
         const section within(arena_);
@@ -157,7 +197,8 @@ public:
         if (T *const present = find(within, key)) {
             return {present, false};
         }
-        return insert(key, make(std::forward<Args>(args)...));
+        const detail::kept_key kept = keep(key);
+        return insert(kept, make(std::forward<Args>(args)...));
     }
 
     /** Refused: a temporary section would end before the result is used. */
@@ -171,11 +212,12 @@ public:
         if (holder<T> present = find(key)) {
             return {std::move(present), false};
         }
+        const detail::kept_key kept = keep(key);
         unpublished fresh = make(std::forward<Args>(args)...);
         /* Taking a hold can fail, so it comes before the dictionary is changed. */
         holder<T> held = hold(static_cast<T *>(fresh.get()));
         const section within(arena_);
-        const auto [value, added] = insert(key, std::move(fresh));
+        const auto [value, added] = insert(kept, std::move(fresh));
         return {added ? std::move(held) : hold(value), added};
     }
 
@@ -183,7 +225,7 @@ public:
     template <class... Args>
     bool insert_or_assign(key_view key, Args &&...args)
     {
-        const bytes raw(key);
+        const detail::kept_key raw = keep(key);
         unpublished fresh = make(std::forward<Args>(args)...);
         bool replaced = false;
         detail::succeeded(
@@ -226,6 +268,9 @@ public:
                 return goes_on(own.visit, bytes::from(key, size), *static_cast<T *>(value));
             } catch (...) {
                 own.thrown = std::current_exception();
+                if (!own.thrown) {
+                    throw; /* the thread is being cancelled, and its exit returns the slots */
+                }
                 return false;
             }
 #else
@@ -253,6 +298,12 @@ private:
         return const_cast<std::remove_cv_t<T> *>(value);
     }
 
+    static detail::kept_key keep(key_view key)
+    {
+        const bytes raw(key);
+        return {raw.data(), raw.size()};
+    }
+
     template <class... Args>
     [[nodiscard]] unpublished make(Args &&...args) const
     {
@@ -260,9 +311,8 @@ private:
     }
 
     /* The caller is in a section. */
-    std::pair<T *, bool> insert(key_view key, unpublished fresh)
+    std::pair<T *, bool> insert(const detail::kept_key &raw, unpublished fresh)
     {
-        const bytes raw(key);
         void *present = nullptr;
         const bool added = detail::succeeded(
             wfe_dict_insert(dict_.get(), raw.data(), raw.size(), fresh.get(), &present), EEXIST);

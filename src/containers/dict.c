@@ -116,10 +116,12 @@ void wfe_dict_destroy(wfe_dict_t *dict)
     }
 }
 
-__attribute__((cold, noinline)) static void refuse_key(size_t key_size)
+__attribute__((cold, noinline)) static void refuse(const wfe_dict_t *dict, size_t key_size)
 {
     char message[MESSAGE_BYTES];
-    if (key_size > WFE_DICT_MAX_KEY) {
+    if (dict == NULL) {
+        snprintf(message, sizeof message, "dict is NULL");
+    } else if (key_size > WFE_DICT_MAX_KEY) {
         snprintf(message, sizeof message, "key_size is %zu: it must be 0 to %d", key_size,
                  WFE_DICT_MAX_KEY);
     } else {
@@ -132,8 +134,9 @@ __attribute__((cold, noinline)) static void refuse_key(size_t key_size)
 CONTAINER_INLINE wfe_thread_t *begin(const wfe_dict_t *dict, const void *key, size_t key_size,
                                      struct dict_target *target)
 {
-    if (__builtin_expect(key_size > WFE_DICT_MAX_KEY || (key == NULL && key_size != 0), 0)) {
-        refuse_key(key_size);
+    if (__builtin_expect(
+            dict == NULL || key_size > WFE_DICT_MAX_KEY || (key == NULL && key_size != 0), 0)) {
+        refuse(dict, key_size);
         return NULL;
     }
     const struct dict_secret *const secret = &dict->secret;

@@ -87,6 +87,9 @@ int wfe_dict_each(wfe_dict_t *dict,
                   bool (*visit)(const void *key, size_t key_size, void *value, void *context),
                   void *context)
 {
+    if (dict == NULL) {
+        return wfe_set_error(EINVAL, "dict is NULL");
+    }
     if (visit == NULL) {
         return wfe_set_error(EINVAL, "visit is NULL: wfe_dict_each needs a function to call");
     }

@@ -24,6 +24,57 @@ static_assert(finds_in<wfe::section &> && !finds_in<wfe::section>);
 namespace
 {
 
+/* Its constructor consumes the string that the key is a view of. */
+struct user {
+    explicit user(std::string text) : name(std::move(text))
+    {
+        name.assign(name.size(), '?');
+    }
+    std::string name; // NOLINT(misc-non-private-member-variables-in-classes)
+};
+
+void a_key_may_be_part_of_the_values_arguments(void **)
+{
+    const wfe::arena arena = stress_arena();
+    wfe::dict<std::string, user> dict(arena.get());
+    for (const std::size_t length : {5U, 128U, 129U, 1000U}) {
+        std::string keys[] = {std::string(length, 'a'), std::string(length, 'b'),
+                              std::string(length, 'c')};
+        const std::string_view views[] = {keys[0], keys[1], keys[2]};
+        const wfe::section within(arena.get());
+        dict.insert_or_assign(views[0], std::move(keys[0]));
+        dict.emplace(views[1], std::move(keys[1]));
+        dict.emplace(within, views[2], std::move(keys[2]));
+        for (const char letter : {'a', 'b', 'c'}) {
+            assert_non_null(dict.find(within, std::string(length, letter)));
+        }
+    }
+}
+
+void a_section_of_another_arena_is_refused(void **)
+{
+    const wfe::arena arena;
+    const wfe::dict<int, int> dict(arena.get());
+    const wfe::section wrong;
+    int code = 0;
+    try {
+        (void)dict.find(wrong, 1);
+    } catch (const std::system_error &error) {
+        code = error.code().value();
+    }
+    assert_int_equal(code, EINVAL);
+}
+
+void a_thread_may_exit_inside_a_visit(void **)
+{
+    const wfe::arena arena;
+    wfe::dict<int, int> dict(arena.get());
+    dict.insert_or_assign(1, 1);
+    std::thread([&] { dict.for_each([](int, int) { pthread_exit(nullptr); }); }).join();
+    assert_true(dict.erase(1));
+    assert_int_equal(wfe_barrier(arena.get(), 0), 0);
+}
+
 void it_does_as_a_map_does(void **)
 {
     const wfe::arena arena = stress_arena();
@@ -239,6 +290,9 @@ int main()
 {
     const CMUnitTest tests[] = {
         cmocka_unit_test(it_does_as_a_map_does),
+        cmocka_unit_test(a_key_may_be_part_of_the_values_arguments),
+        cmocka_unit_test(a_section_of_another_arena_is_refused),
+        cmocka_unit_test(a_thread_may_exit_inside_a_visit),
         cmocka_unit_test(a_result_lasts_for_its_section_or_holder),
         cmocka_unit_test(an_emplace_that_loses_gives_the_winner),
         cmocka_unit_test(a_call_that_throws_changes_nothing),

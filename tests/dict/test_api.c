@@ -22,6 +22,10 @@ static void the_defaults_need_no_set_up(void **state)
     assert_int_equal(wfe_dict_size(dict), 1);
     wfe_dict_destroy(dict);
     wfe_dict_destroy(NULL);
+    /* NULL stands for the default arena, but there is no default dictionary. */
+    assert_refused(wfe_dict_get(NULL, "", 0, NULL), "dict is NULL");
+    assert_refused(wfe_dict_remove(NULL, "", 0, NULL), "dict is NULL");
+    assert_refused(wfe_dict_each(NULL, NULL, NULL), "dict is NULL");
 }
 
 static void a_bad_config_is_refused(void **state)
