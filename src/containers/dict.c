@@ -268,15 +268,15 @@ CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct di
 CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size, struct rule rule,
                                struct finding *found)
 {
-    if (__builtin_expect((uintptr_t)rule.value == dict_gone(dict) ||
-                             (uintptr_t)rule.value == dict_all_ones(dict),
-                         0)) {
-        return wfe_set_error(EINVAL, "value points into the dictionary itself");
-    }
     struct dict_target target;
     wfe_thread_t *const self = begin(dict, key, key_size, &target);
     if (__builtin_expect(self == NULL, 0)) {
         return errno;
+    }
+    if (__builtin_expect((uintptr_t)rule.value == dict_gone(dict) ||
+                             (uintptr_t)rule.value == dict_all_ones(dict),
+                         0)) {
+        return wfe_set_error(EINVAL, "value points into the dictionary itself");
     }
     wfe_enter(self);
     const int status = apply(dict, self, target, rule, found);
