@@ -3,10 +3,10 @@
 import argparse
 import csv
 import statistics
-import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
+
+from turns import run_in_turns
 
 BASELINE = "mimalloc"
 ALLOCATORS = ("wfe_malloc", "wfe_alloc_block", BASELINE, "jemalloc", "glibc")
@@ -71,15 +71,8 @@ def parse() -> argparse.Namespace:
     return options
 
 
-def run_once(program: Path, case: Case, seconds: float) -> Run:
-    command = [str(word) for word in (program, case.workload, case.blocks, case.least_size, case.most_size, seconds)]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-    except OSError as error:
-        sys.exit(f"error: {program}: {error.strerror}")
-    if done.returncode != 0:
-        sys.exit(f"error: {' '.join(command)}: status {done.returncode}: {done.stderr.strip()}")
-    return Run(**{name: float(value) for name, value in (word.split("=") for word in done.stdout.split())})
+def run_in(output: str) -> Run:
+    return Run(**{name: float(value) for name, value in (word.split("=") for word in output.split())})
 
 
 def run_case(build: Path, case: Case, allocators: list[str], runs: int, seconds: float) -> Series:
@@ -87,8 +80,10 @@ def run_case(build: Path, case: Case, allocators: list[str], runs: int, seconds:
     series: Series = {allocator: [] for allocator in allocators}
     for round_number in range(runs):
         first = round_number % len(allocators)
-        for allocator in allocators[first:] + allocators[:first]:
-            series[allocator].append(run_once(build / f"alloc_{allocator}", case, seconds))
+        order = allocators[first:] + allocators[:first]
+        words = [str(word) for word in (case.workload, case.blocks, case.least_size, case.most_size, seconds)]
+        for allocator, output in zip(order, run_in_turns([[str(build / f"alloc_{name}"), *words] for name in order])):
+            series[allocator].append(run_in(output))
     return series
 
 
@@ -96,10 +91,13 @@ def median_mops(runs: list[Run]) -> float:
     return statistics.median(run.mops for run in runs)
 
 
+def median_ratio(runs: list[Run], baseline: list[Run]) -> float:
+    return statistics.median(run.mops / other.mops for run, other in zip(runs, baseline))
+
+
 def row(case: Case, series: Series) -> str:
-    baseline = median_mops(series[BASELINE])
     cells = (
-        f"{median_mops(runs):.0f} {median_mops(runs) / baseline:5.2f}x {statistics.median(run.rss_mib for run in runs):5.0f}"
+        f"{median_mops(runs):.0f} {median_ratio(runs, series[BASELINE]):5.2f}x {statistics.median(run.rss_mib for run in runs):5.0f}"
         for runs in series.values()
     )
     return case.name.ljust(NAME_WIDTH) + "".join(cell.rjust(COLUMN_WIDTH) for cell in cells)

@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "../harness/clock.h"
+#include "../harness/turns.h"
 #include "allocator.h"
 
 enum {
@@ -159,7 +160,13 @@ static double pairs_per_second(round_fn *round, struct work *work, double second
 static double measure(round_fn *round, struct work *work, double seconds)
 {
     pairs_per_second(round, work, seconds / WARM_UP_DIVISOR);
-    return pairs_per_second(round, work, seconds);
+    const unsigned turns = turns_in(seconds);
+    double sum = 0;
+    for (unsigned turn = 0; turn < turns; turn++) {
+        turn_await();
+        sum += pairs_per_second(round, work, seconds / turns);
+    }
+    return sum / turns;
 }
 
 static double measure_relay(struct work *work, double seconds)

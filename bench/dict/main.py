@@ -3,11 +3,12 @@
 import argparse
 import csv
 import statistics
-import subprocess
 import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+
+from turns import run_in_turns
 
 OURS = "libwfe"
 PEERS = ("libcuckoo", "tbb", "cds_lfht")
@@ -16,7 +17,6 @@ KINDS = {"string": "24-byte strings", "integer": "8-byte keys"}
 SIZES = (50_000, 2_000_000)
 SMOKE_SIZES = (2_000, 20_000)
 THREADS = (2, 8)
-TIMEOUT_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,9 @@ def cases_for(sizes: tuple[int, ...]) -> list[Case]:
     return mixes + [Case(kind, max(sizes), min(THREADS), timed_growth=True) for kind in KINDS]
 
 
-def run_once(program: Path, table: str, case: Case, seconds: float) -> dict[str, float]:
+def command_for(program: Path, table: str, case: Case, seconds: float) -> list[str]:
     arguments = (program, table, case.kind, case.keys, case.threads, 0 if case.timed_growth else seconds)
-    command = [str(argument) for argument in arguments]
-    try:
-        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=TIMEOUT_SECONDS)
-    except (OSError, subprocess.SubprocessError) as error:
-        sys.exit(f"{' '.join(command)} failed: {error}")
-    return {name: float(value) for name, value in (line.split("=") for line in done.stdout.split())}
+    return [str(argument) for argument in arguments]
 
 
 def run_all(program: Path, cases: list[Case], runs: int, seconds: float) -> Results:
@@ -85,9 +80,10 @@ def run_all(program: Path, cases: list[Case], runs: int, seconds: float) -> Resu
         print(f"[{number}/{len(cases)}] {describe(case)}", file=sys.stderr, flush=True)
         for run in range(runs):
             first = run % len(TABLES)
-            for table in TABLES[first:] + TABLES[:first]:
-                for name, figure in run_once(program, table, case, seconds).items():
-                    results[name][case][table].append(figure)
+            order = TABLES[first:] + TABLES[:first]
+            for table, output in zip(order, run_in_turns([command_for(program, name, case, seconds) for name in order])):
+                for name, figure in (line.split("=") for line in output.split()):
+                    results[name][case][table].append(float(figure))
     return results
 
 

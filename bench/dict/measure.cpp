@@ -14,6 +14,7 @@
 
 #include <mimalloc.h>
 
+#include "../harness/turns.h"
 #include "tables.hpp"
 
 namespace
@@ -101,18 +102,24 @@ std::int64_t run_mix(Table &table, const plan &plan, const mix &mix)
     constexpr unsigned batches_per_look_at_clock = 16;
     std::atomic<std::uint64_t> operations{0};
     std::atomic<std::int64_t> growth{0};
-    const auto end = steady::now() + plan.duration;
-    const seconds taken = on_threads<Table>(plan.threads, [&](unsigned index) {
-        tally own;
-        std::uint64_t state = fold(index + 1, golden) + mix.gets + mix.inserts;
-        do {
-            for (unsigned i = 0; i < batches_per_look_at_clock; i++) {
-                run_batch<Key>(table, mix, plan.keys * mix.spread, state, own);
-            }
-        } while (steady::now() < end);
-        operations += own.operations;
-        growth += own.growth;
-    });
+    const unsigned turns = turns_in(plan.duration.count());
+    seconds taken{};
+    for (unsigned turn = 0; turn < turns; turn++) {
+        turn_await();
+        const auto end = steady::now() + plan.duration / turns;
+        taken += on_threads<Table>(plan.threads, [&](unsigned index) {
+            tally own;
+            std::uint64_t state =
+                fold(turn * plan.threads + index + 1, golden) + mix.gets + mix.inserts;
+            do {
+                for (unsigned i = 0; i < batches_per_look_at_clock; i++) {
+                    run_batch<Key>(table, mix, plan.keys * mix.spread, state, own);
+                }
+            } while (steady::now() < end);
+            operations += own.operations;
+            growth += own.growth;
+        });
+    }
     std::printf("%s=%f\n", mix.name, static_cast<double>(operations) / taken.count() / 1e6);
     return growth;
 }

@@ -7,11 +7,21 @@
 
 static const double NANOSECONDS = 1e9;
 
-static inline double clock_seconds(void)
+static inline double clock_read(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return (double)now.tv_sec + (double)now.tv_nsec / NANOSECONDS;
+}
+
+static inline double clock_seconds(void)
+{
+    return clock_read(CLOCK_MONOTONIC);
+}
+
+static inline double clock_cpu_seconds(void)
+{
+    return clock_read(CLOCK_PROCESS_CPUTIME_ID);
 }
 
 static inline uint64_t clock_ticks(void)

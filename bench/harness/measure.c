@@ -4,6 +4,7 @@
  * fails if the structure's contents do not add up.
  */
 #include <inttypes.h>
+#include <limits.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
@@ -12,6 +13,7 @@
 #include <unistd.h>
 
 #include "clock.h"
+#include "turns.h"
 #include "workload.h"
 
 enum stall {
@@ -24,7 +26,9 @@ enum stall {
 enum {
     /* For each worker: about as long as libwfe takes to work off what the reader pinned. */
     AFTER_RELEASE = 100000,
-    SAMPLE_MICROSECONDS = 10000
+    SAMPLE_MICROSECONDS = 10000,
+    /* Threads that one core gets through in a turn. With more, turns are longer. */
+    THREADS_PER_TURN = 8
 };
 
 /* Shares of the run's length. */
@@ -112,6 +116,32 @@ static struct span run_phase(enum phase phase, double seconds)
     return (struct span){clock_seconds() - start, unreclaimed / samples};
 }
 
+/* With every core busy, this thread may wake long after the workers. The process's CPU time then
+ * tells how long they ran. */
+static struct span count_in_turns(double seconds)
+{
+    cpu_set_t allowed;
+    const unsigned cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0
+                               ? (unsigned)CPU_COUNT(&allowed)
+                               : UINT_MAX;
+    const unsigned turns = turns_in(seconds / (workload.threads / cores / THREADS_PER_TURN + 1));
+    struct span total = {0, 0};
+    turn_await();
+    const double cpu_start = clock_cpu_seconds();
+    for (unsigned turn = 0; turn < turns; turn++) {
+        if (turn > 0) {
+            turn_await();
+        }
+        const struct span span = run_phase(PHASE_COUNT, seconds / turns);
+        total.seconds += span.seconds;
+        total.mean_unreclaimed += span.mean_unreclaimed / turns;
+    }
+    if (workload.threads >= cores) {
+        total.seconds = (clock_cpu_seconds() - cpu_start) / cores;
+    }
+    return total;
+}
+
 /* For the peak, getrusage() would count the process that started this one too. */
 static unsigned long status_kib(const char *field)
 {
@@ -172,9 +202,8 @@ static void measure(const struct runner *runners, double seconds, bool with_late
     pthread_barrier_wait(&ready);
     const uint64_t first_tick = clock_ticks();
     const struct span warm = run_phase(PHASE_WARM, seconds * WARM_SHARE);
-    const struct span count = run_phase(PHASE_COUNT, seconds);
-    const double tick =
-        (warm.seconds + count.seconds) * NANOSECONDS / (double)(clock_ticks() - first_tick);
+    const double tick = warm.seconds * NANOSECONDS / (double)(clock_ticks() - first_tick);
+    const struct span count = count_in_turns(seconds);
     atomic_store(&workload.phase, with_latency ? PHASE_TIME : PHASE_DONE);
     if (stall == STALL_RELEASED) {
         wfe_slots_return(self, held, 1);

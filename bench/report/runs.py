@@ -1,13 +1,13 @@
 """Running the cases, interleaved, and keeping what they measure."""
 
 import statistics
-import subprocess
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cases import Case
 from schemes import Scheme
+from turns import run_in_turns
 
 Figures = dict[str, float]
 KIB_PER_MIB = 1024
@@ -41,12 +41,14 @@ class Series:
 Results = dict[Case, dict[Scheme, Series]]
 
 
-def run_program(command: list[str]) -> list[Figures]:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode != 0:
-        sys.exit(f"\nerror: {' '.join(command)}: status {done.returncode}: {done.stderr.strip()}")
-    lines = ((word.split("=") for word in line.split()) for line in done.stdout.splitlines())
+def figures_in(output: str) -> list[Figures]:
+    lines = ((word.split("=") for word in line.split()) for line in output.splitlines())
     return [{name: float(value) for name, value in line} for line in lines]
+
+
+def add_round(all_series: list[Series], commands: list[list[str]]) -> None:
+    for series, output in zip(all_series, run_in_turns(commands)):
+        series.runs += figures_in(output)
 
 
 def best_setting(plan: Plan, case: Case, scheme: Scheme) -> int:
@@ -55,21 +57,20 @@ def best_setting(plan: Plan, case: Case, scheme: Scheme) -> int:
         return settings[len(settings) // 2]
     tried = [Series(setting) for setting in settings]
     for _ in range(plan.tuning_runs):
-        for series in tried:
-            command = case.command(plan.build, scheme, series.setting, plan.tuning_seconds)
-            series.runs += run_program([*command, "untimed"])
+        commands = [case.command(plan.build, scheme, series.setting, plan.tuning_seconds) for series in tried]
+        add_round(tried, [[*command, "untimed"] for command in commands])
     return max(tried, key=Series.median).setting
 
 
 def run_case(plan: Plan, case: Case) -> dict[Scheme, Series]:
-    """Each round runs every scheme once, starting with a different one each time."""
+    """Each round runs every scheme once, in turns, starting with a different one each time."""
     results = {scheme: Series(best_setting(plan, case, scheme)) for scheme in case.schemes}
     rounds, seconds = (1, plan.stall_seconds) if case.stall == "traced" else (plan.runs, plan.seconds)
     for round_number in range(rounds):
         first = round_number % len(case.schemes)
-        for scheme in case.schemes[first:] + case.schemes[:first]:
-            series = results[scheme]
-            series.runs += run_program(case.command(plan.build, scheme, series.setting, seconds))
+        order = case.schemes[first:] + case.schemes[:first]
+        commands = [case.command(plan.build, scheme, results[scheme].setting, seconds) for scheme in order]
+        add_round([results[scheme] for scheme in order], commands)
         print(".", end="", file=sys.stderr, flush=True)
     return results
 
