@@ -77,6 +77,14 @@ struct tally wfe_cache_in_use(const struct cache *cache);
 /* What threads without a cache have freed, which the shares still count. */
 struct tally wfe_cache_freed_without(const struct heap *heap);
 
+/* The last frees were no burst of the thread's own, so the bin is not to grow for their sake. */
+static inline void cache_note_no_burst(struct cache *cache, uint64_t size_class)
+{
+    if (size_class < CLASS_COUNT) {
+        cache->sizes[size_class].given_back = 0;
+    }
+}
+
 /* Does what wfe_free_block() would, if the block has a shortcut. `self` and `cache` are the
  * caller's, in the arena with this id. `block` may be NULL, or in any arena. */
 static inline bool cache_free_by_shortcut(uint64_t arena_id, wfe_thread_t *self,

@@ -74,13 +74,24 @@ static void clear_leases_away(struct cleaner *cleaner)
     }
 }
 
-static void pay(struct cleaner *cleaner, struct tally quota, bool visits)
+enum visit {
+    VISIT_NONE,
+    VISIT_NEXT,
+    VISIT_NEXT_AND_OWN
+};
+
+/* A thread that has found nothing to pay for does not look again before its next visit, which is
+ * at most a batch away. */
+static void pay(struct cleaner *cleaner, struct tally quota, enum visit visit)
 {
-    if (visits) {
-        wfe_round_visit(cleaner);
+    struct record *const self = cleaner->self;
+    if (visit != VISIT_NONE) {
+        wfe_round_visit(cleaner, visit == VISIT_NEXT_AND_OWN);
     }
-    if (visits || wfe_round_has_work(cleaner->domain)) {
+    if (self == NULL) {
         wfe_round_pay(cleaner, quota);
+    } else if (visit != VISIT_NONE || self->behind) {
+        self->behind = wfe_round_pay(cleaner, quota);
     }
     clear_leases_away(cleaner);
 }
@@ -141,7 +152,10 @@ static void step(struct record *self, enum pace pace)
     const uint64_t debt = PAY_RATE * (total.bytes - self->paid_bytes);
     self->visited = visits ? total : self->visited;
     self->paid_bytes = total.bytes;
-    pay(&cleaner, (struct tally){favours ? FAVOUR_BLOCKS : 0, debt}, visits);
+    pay(&cleaner, (struct tally){favours ? FAVOUR_BLOCKS : 0, debt},
+        at_once  ? VISIT_NEXT_AND_OWN
+        : visits ? VISIT_NEXT
+                 : VISIT_NONE);
     wfe_cleanup_arm(self);
 }
 
@@ -167,7 +181,8 @@ static void retire_as_guest(struct domain *domain, void *block)
     }
     const struct verdict verdict = scan_for(domain, retire_era);
     wfe_settle(&cleaner, &hand, &verdict);
-    pay(&cleaner, (struct tally){.bytes = PAY_RATE * size}, visits);
+    pay(&cleaner, (struct tally){.bytes = PAY_RATE * size},
+        visits ? VISIT_NEXT_AND_OWN : VISIT_NONE);
 }
 
 bool wfe_cleanup_retire(struct record *self, void *block, bool may_flush)
@@ -218,7 +233,7 @@ void wfe_cleanup_assist(struct record *self)
     note_peak(&cleaner);
     wfe_round_advance(&cleaner);
     wfe_section_revoke_unbounded(self->domain);
-    pay(&cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, true);
+    pay(&cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, VISIT_NEXT);
 }
 
 void wfe_cleanup_after_growth(struct record *self)

@@ -136,6 +136,7 @@ struct record {
     /* The owner's. */
     _Alignas(CACHE_LINE) struct verdict verdict; /* on its sealed batch, once `judged` */
     bool judged;
+    bool behind;                          /* its last payment left work in the round */
     bool defers_destructors;              /* for the call that it is in; see wfe_defer() */
     uint64_t sealed_bytes;                /* the ring's bytes at the last seal */
     uint64_t paid_bytes, step_due;        /* its bytes at the last step, and blocks at the next */

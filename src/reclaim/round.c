@@ -58,19 +58,22 @@ static void visit_ring(struct cleaner *cleaner, struct record *record)
     }
 }
 
-void wfe_round_visit(struct cleaner *cleaner)
+void wfe_round_visit(struct cleaner *cleaner, bool own_too)
 {
     struct domain *const domain = cleaner->domain;
     if (!is_marking(domain, counter_get(&domain->ticket))) {
         return;
     }
-    struct record *const home = home_record(domain, cleaner->self);
-    wfe_parked_mark(cleaner, home);
+    if (own_too) {
+        wfe_parked_mark(cleaner, home_record(domain, cleaner->self));
+    }
     const uint64_t ticket = atomic_fetch_add_explicit(&domain->ticket, 1, memory_order_relaxed);
-    if (is_marking(domain, ticket) && (ticket & NEXT_POSITION) != home->position) {
+    if (is_marking(domain, ticket)) {
         struct record *const record = domain->records[ticket & NEXT_POSITION];
         wfe_parked_mark(cleaner, record);
-        visit_ring(cleaner, record);
+        if (record != cleaner->self) {
+            visit_ring(cleaner, record);
+        }
     }
 }
 
@@ -109,30 +112,26 @@ bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota, bool afresh)
     return false;
 }
 
-bool wfe_round_has_work(const struct domain *domain)
-{
-    return counter_get(&domain->lists_due) != 0 || heap_has_marks(&domain->heap);
-}
-
 /* A list that is busy counts as done, or a thread that stalls with one would stop all rounds. It
  * stays due. Draining also goes on during the marking, which the argument above does not need. */
-void wfe_round_pay(struct cleaner *cleaner, struct tally quota)
+bool wfe_round_pay(struct cleaner *cleaner, struct tally quota)
 {
     struct domain *const domain = cleaner->domain;
     uint64_t ticket = counter_get(&domain->ticket);
     const bool marking = is_marking(domain, ticket);
     if (!marking && heap_has_marks(&domain->heap) &&
         wfe_settle_spilled(cleaner, &domain->sweep_from, &quota)) {
-        return;
+        return true;
     }
-    if ((counter_get(&domain->lists_due) != 0 && wfe_round_drain(cleaner, &quota, false)) ||
-        marking) {
-        return;
+    if (counter_get(&domain->lists_due) != 0 && wfe_round_drain(cleaner, &quota, false)) {
+        return true;
     }
-    if (atomic_compare_exchange_strong_explicit(&domain->ticket, &ticket,
+    if (!marking &&
+        atomic_compare_exchange_strong_explicit(&domain->ticket, &ticket,
                                                 (ticket | NEXT_POSITION) + 1, memory_order_relaxed,
                                                 memory_order_relaxed) &&
         counter_get(&domain->sweep_from) != 0) {
         counter_set(&domain->sweep_from, 0);
     }
+    return false;
 }

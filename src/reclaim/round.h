@@ -9,14 +9,13 @@ enum {
     PAY_RATE = 8
 };
 
-/* Owed for each batch. While the round is marking, it visits the next record, and the caller's. */
-void wfe_round_visit(struct cleaner *cleaner);
+/* Owed for each batch. While the round is marking, it visits the next record. With `own_too` it
+ * also marks the caller's lists, so that they need not wait for their turn. */
+void wfe_round_visit(struct cleaner *cleaner, bool own_too);
 
-/* Looks at `quota` of what the round has left, and begins the next round if that is nothing. */
-void wfe_round_pay(struct cleaner *cleaner, struct tally quota);
-
-/* Whether wfe_round_pay() has anything to look at. Relaxed: a hint, which the next step renews. */
-bool wfe_round_has_work(const struct domain *domain);
+/* Looks at `quota` of what the round has left, and returns true. If less is left, it returns false,
+ * and begins the next round unless this one is still marking. */
+bool wfe_round_pay(struct cleaner *cleaner, struct tally quota);
 
 /* Settles blocks from the lists that are due, under new scans if `afresh`, until the quota is
  * spent. Returns false if it ran out of lists first. A step for each record, and for each list. */

@@ -100,8 +100,10 @@ static inline void note_record(struct scan *scan, const struct record *other)
     /* The counts rise before a slot is first used, so they are read after the reservation. */
     note_slots(scan, other->handle.spare, atomic_load(&other->spare_used));
     const unsigned numbered = atomic_load(&other->slots_used);
-    note_slots(scan, other->numbered, numbered);
-    note_slots(scan, other->numbered + other->domain->bank_slots, numbered);
+    if (numbered > 0) { /* or their address would cost a cache miss for nothing */
+        note_slots(scan, other->numbered, numbered);
+        note_slots(scan, other->numbered + other->domain->bank_slots, numbered);
+    }
     note_sections(scan, other);
     note_outer(scan, &other->outer);
 }

@@ -92,13 +92,14 @@ static void park_pinned(struct cleaner *cleaner, const struct run *run, unsigned
 
 static inline void reclaim_plain(struct record *self, void *block, const struct page *page)
 {
-    struct wfe_impl_bin *const bin =
-        self != NULL ? &self->handle.bins[page->head.size_class] : NULL;
-    /* Bins have no room in debugging modes. */
-    if (bin != NULL && bin->room != 0) {
-        wfe_impl_bin_push(bin, block, page->head.usable_bytes);
+    const uint64_t size_class = page->head.size_class;
+    if (self == NULL) {
+        wfe_release(NULL, block);
+    } else if (self->handle.bins[size_class].room != 0) { /* never so in the debugging modes */
+        wfe_impl_bin_push(&self->handle.bins[size_class], block, page->head.usable_bytes);
     } else {
         wfe_release(self, block);
+        cache_note_no_burst(&self->cache, size_class);
     }
 }
 

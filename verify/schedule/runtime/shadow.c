@@ -6,6 +6,7 @@
 
 #include <inttypes.h>
 
+#include "heap/block.h"
 #include "heap/cache.h"
 #include "runtime/trial.h"
 
@@ -148,7 +149,7 @@ void shadow_check_slowly(uintptr_t address, enum access_kind kind)
     const uint8_t state = *shadow_state(address);
     if (state == WORD_HEADER) {
         /* While a block has a destructor, the write is the one that takes that away. */
-        if (kind == ACCESS_WRITE && (*(const uint64_t *)address & WFE_IMPL_HAS_DESTRUCTOR) == 0) {
+        if (kind == ACCESS_WRITE && !header_has_destructor(*(const uint64_t *)address)) {
             note_reclaimed((const char *)address -
                            page_of((const void *)address)->head.usable_bytes);
         }

@@ -3,7 +3,6 @@
  * it can be delayed or buffered. A plain access is only announced, and then goes straight to
  * memory, so the stores that it must not overtake are committed first.
  */
-#include "heap/block.h"
 #include "runtime/actor.h"
 #include "runtime/shadow.h"
 
@@ -47,16 +46,6 @@ static inline void store(void *address, const void *value, size_t size, int orde
     }
 }
 
-/* A block that was ever held keeps the flag by which the shadow knows a destructor. The header is
- * about to be overwritten, so nothing else sees it cleared. */
-static inline void forget_hold_flag(uintptr_t address)
-{
-    uint64_t *const header = (uint64_t *)address;
-    if (*shadow_state(address) == WORD_HEADER && !header_has_destructor(*header)) {
-        *header &= ~(uint64_t)BLOCK_DIVERTED;
-    }
-}
-
 static inline void plain(enum access_kind kind, const void *pointer, size_t size, const void *site)
 {
     const uintptr_t address = (uintptr_t)pointer;
@@ -68,9 +57,6 @@ static inline void plain(enum access_kind kind, const void *pointer, size_t size
             actor_reach((struct access){kind, address, site});
         }
         running->next.site = site;
-        if (kind == ACCESS_WRITE) {
-            forget_hold_flag(address);
-        }
         shadow_check(address, kind);
     }
     if (buffer->count > 0 &&
