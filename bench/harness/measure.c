@@ -124,7 +124,8 @@ static struct span count_in_turns(double seconds)
     const unsigned cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0
                                ? (unsigned)CPU_COUNT(&allowed)
                                : UINT_MAX;
-    const unsigned turns = turns_in(seconds / (workload.threads / cores / THREADS_PER_TURN + 1));
+    const unsigned lengthening = workload.threads / cores / THREADS_PER_TURN + 1;
+    const unsigned turns = turns_in(seconds / lengthening);
     struct span total = {0, 0};
     turn_await();
     const double cpu_start = clock_cpu_seconds();

@@ -22,9 +22,9 @@ struct wfe_backend {
     void *(*acquire)(void *context, size_t size, size_t alignment);
     /** Takes back all that one acquire gave; @p size is as it was asked for. */
     void (*release)(void *context, void *memory, size_t size);
-    void *context;        /**< Passed to each function. */
-    /** May be NULL. Says that the arena has no use, for now, for the contents of some memory that it
-     * keeps, so the system may have the pages back. The memory must stay readable and writable.
+    void *context; /**< Passed to each function. */
+    /** May be NULL. Says that the arena has no use, for now, for the contents of some memory that
+     * it keeps, so the system may have the pages back. The memory must stay readable and writable.
      * It lies within what one acquire gave; @p memory and @p size are multiples of 32,768. */
     void (*discard)(void *context, void *memory, size_t size);
     uint64_t reserved[4]; /**< Must be zero. */

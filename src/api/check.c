@@ -10,16 +10,16 @@
 #include "platform/error.h"
 #include "thread/thread.h"
 
-static _Atomic uint64_t warned; /* a bit for each kind */
+static atomic_bool warned[WARNING_KINDS];
 
 bool wfe_check_has_warned(enum warning kind)
 {
-    return (atomic_load(&warned) & bit(kind)) != 0;
+    return atomic_load(&warned[kind]);
 }
 
 void wfe_check_warn(enum warning kind, const char *call, const char *format, ...)
 {
-    if ((atomic_fetch_or(&warned, bit(kind)) & bit(kind)) != 0) {
+    if (atomic_exchange(&warned[kind], true)) {
         return;
     }
     const int saved_errno = errno;

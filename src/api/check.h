@@ -14,7 +14,8 @@ enum warning {
     WARN_PARENT_SLOT,
     WARN_OTHER_ARENA,
     WARN_OTHER_THREAD,
-    WARN_SLOT_NOT_HELD
+    WARN_SLOT_NOT_HELD,
+    WARNING_KINDS
 };
 
 /* Prints "libwfe: CALL: warning: CAUSE", unless the process has had a warning of this kind. Here

@@ -9,7 +9,7 @@
 
 enum {
     /* It gives the shortest batches, and more room than is needed. */
-    SMALL_LIMIT = 4 << 20
+    SCENE_LIMIT = 4 << 20
 };
 
 enum item_kind {

@@ -73,7 +73,7 @@ static bool is_about_to_take(const struct actor *actor)
  * in a later era than the cleaner knows of, and then all the way round its ring. */
 void race_ring(void)
 {
-    scene_open((wfe_config_t){.limit_bytes = SMALL_LIMIT});
+    scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     const struct record *const record = owner_record();
     REQUIRE(record->handle.ring_mask + 1 == RING_BLOCKS, "the ring has another size");
     fill_ring(OPEN_BLOCKS + choose_any(2) * BATCH_MIN_BLOCKS);
@@ -105,7 +105,7 @@ void race_ring(void)
  * stores committed. That retire may be the one that seals. */
 void race_ring_add(void)
 {
-    scene_open((wfe_config_t){.limit_bytes = SMALL_LIMIT});
+    scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     fill_ring(RING_BLOCKS + (choose_any(2) == 0 ? OPEN_BLOCKS : BATCH_MIN_BLOCKS - 1));
     scene.root = item_make(ITEM_PLAIN);
     const bool is_read = choose_any(2) == 1;
@@ -148,7 +148,7 @@ void race_busy_list(void)
     enum {
         LISTS = 3
     };
-    scene_open((wfe_config_t){.limit_bytes = SMALL_LIMIT});
+    scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     const struct record *const record = owner_record();
     scene.way = IN_SLOT;
     for (unsigned list = 0; list < LISTS; list++) {
@@ -157,7 +157,7 @@ void race_busy_list(void)
         actor_do(reader, list + 1 < LISTS ? advance_era : end_reading);
     }
     watch(&record->lists_used, 2 * sizeof(uint64_t));
-    watch(record->parked, sizeof record->parked);
+    watch(record->parked, LISTS * sizeof *record->parked);
     actor_begin(cleaner, items_clean_up);
     pause_at_any(cleaner, is_watched);
     buffer_flush(&cleaner->buffer);

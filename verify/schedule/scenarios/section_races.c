@@ -261,7 +261,7 @@ static void clear(struct actor *self)
  * it. The item is parked by ordinary retiring, since a cleanup would revoke the lease. */
 void old_lease(void)
 {
-    scene_open((wfe_config_t){.limit_bytes = SMALL_LIMIT});
+    scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
     take_lease();
     advance_era(&director);
