@@ -29,14 +29,8 @@ is_installed() {
     [[ $(dpkg-query -W -f '${db:Status-Status} ' "$1" 2>/dev/null) =~ (^| )installed ]]
 }
 
-# need PACKAGE...: installs those of these Debian packages that are missing. On another system it
-# names them and goes on, since their counterparts may be there already.
-need() {
+install_missing() {
     local package missing=()
-    if ! is_debian; then
-        say "This needs what Debian calls: $*. Install your system's counterparts if it fails."
-        return
-    fi
     for package in "$@"; do
         is_installed "$package" || missing+=("$package")
     done
@@ -54,6 +48,19 @@ need() {
         as_root "${apt[@]}" update >&2 || say "Some package lists could not be updated."
         as_root "${install[@]}" >&2 || die "could not install: ${missing[*]}"
     fi
+}
+
+# need PACKAGE...: installs those of these Debian packages that are missing, one command at a time.
+# On another system it names them and goes on, since their counterparts may be there already.
+need() {
+    if ! is_debian; then
+        say "This needs what Debian calls: $*. Install your system's counterparts if it fails."
+        return
+    fi
+    {
+        flock 9
+        install_missing "$@" 9<&-
+    } 9<"$root/scripts/lib.sh"
 }
 
 need_library_tools() {

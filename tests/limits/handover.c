@@ -82,7 +82,8 @@ static void most_of_the_arena_serves_another_size(void **state)
 
 int main(void)
 {
-    static struct sizes pairs[] = {{56, 1000}, {248, 740}, {1000, 120}, {8000, 740}, {100000, 740}};
+    /* 728 bytes stay in their size class when a sanitizer adds its red zone. */
+    static struct sizes pairs[] = {{56, 1000}, {248, 728}, {1000, 120}, {8000, 728}, {100000, 728}};
     struct CMUnitTest tests[COUNT_OF(pairs)];
     for (size_t i = 0; i < COUNT_OF(pairs); i++) {
         tests[i] = (struct CMUnitTest)cmocka_unit_test_prestate(

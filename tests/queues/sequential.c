@@ -190,7 +190,9 @@ static void destructors_may_call_the_same_container(void **state)
     wfe_thread_t *const self = wfe_attach(ledger.fixture.arena);
     uint64_t seed = 4;
     for (int i = 0; i < 4000; i++) {
-        if (test_random(&seed) % 4 == 0) {
+        /* A slow thread cleans up with each object. So there are long stretches without any, in
+         * which only the container's calls can run the last one's destructor. */
+        if (i % 1000 < 250 && test_random(&seed) % 2 == 0) {
             struct ledger **const block =
                 wfe_alloc_object(self, sizeof(struct ledger *), use_container);
             assert_non_null(block);

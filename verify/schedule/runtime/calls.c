@@ -165,6 +165,6 @@ unsigned call_thread_span(const wfe_thread_t *self)
 #define wfe_alloc_object call_alloc_object
 #define wfe_defer call_defer
 #define wfe_era unused_era
-#define wfe_hold unused_hold
-#define wfe_unhold unused_unhold
-#include "api/hold.c" /* NOLINT(bugprone-suspicious-include) */
+#define wfe_impl_call_make unused_call_make
+#define wfe_impl_call_retire unused_call_retire
+#include "api/defer.c" /* NOLINT(bugprone-suspicious-include) */
