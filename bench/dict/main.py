@@ -41,6 +41,7 @@ METRICS = (
     Metric("growth", "Inserts, from empty (Mops/s)", True),
     Metric("rss", "Peak RSS (MiB)", False),
     Metric("longest", "The longest insert, from empty (ms)", False),
+    Metric("longest_cpu", "The same in the thread's CPU time, which leaves out preemption (ms)", False),
 )
 
 # Each run's figure, by the metric's name, the case and the table.
@@ -91,15 +92,19 @@ def describe(case: Case) -> str:
     return f"{KINDS[case.kind]}, {case.keys:,} keys, {case.threads} threads"
 
 
+def ratio(figures: dict[str, list[float]], peer: str) -> float:
+    """Within each run first, since those figures saw the same machine."""
+    return statistics.median(ours / theirs for ours, theirs in zip(figures[OURS], figures[peer]))
+
+
 def print_metric(metric: Metric, rows: dict[Case, dict[str, list[float]]]) -> None:
     print(f"\n{metric.title}")
     print(f"{'':44}" + "".join(f"{table:>11}" for table in TABLES) + "   to libcuckoo  to the best peer")
     for case, figures in rows.items():
         medians = {table: statistics.median(figures[table]) for table in TABLES}
-        peers = [medians[peer] for peer in PEERS]
-        best = max(peers) if metric.more_is_better else min(peers)
+        best = (max if metric.more_is_better else min)(PEERS, key=medians.__getitem__)
         cells = "".join(f"{medians[table]:11.2f}" for table in TABLES)
-        print(f"{describe(case):44}{cells}{medians[OURS] / medians['libcuckoo']:14.3f}x{medians[OURS] / best:17.3f}x")
+        print(f"{describe(case):44}{cells}{ratio(figures, 'libcuckoo'):14.3f}x{ratio(figures, best):17.3f}x")
 
 
 def write_csv(results: Results, path: Path) -> None:

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <ctime>
 #include <fstream>
 #include <thread>
 #include <vector>
@@ -124,24 +125,60 @@ std::int64_t run_mix(Table &table, const plan &plan, const mix &mix)
     return growth;
 }
 
+/* Keeps the longest time between two laps, in milliseconds. */
+class stopwatch
+{
+public:
+    explicit stopwatch(clockid_t clock) : clock_(clock), last_(now())
+    {
+    }
+
+    void lap()
+    {
+        const double time = now();
+        longest_ = std::max(longest_, time - last_);
+        last_ = time;
+    }
+
+    double longest() const
+    {
+        return longest_;
+    }
+
+private:
+    double now() const
+    {
+        timespec time{};
+        clock_gettime(clock_, &time);
+        return static_cast<double>(time.tv_sec) * 1e3 + static_cast<double>(time.tv_nsec) / 1e6;
+    }
+
+    clockid_t clock_;
+    double last_, longest_ = 0;
+};
+
 template <class Key, class Table>
 void grow(Table &table, const plan &plan, bool timed)
 {
-    std::vector<seconds> longest(plan.threads);
+    std::vector<double> longest(plan.threads);
+    std::vector<double> longest_cpu(plan.threads);
     const seconds taken = on_threads<Table>(plan.threads, [&](unsigned index) {
-        steady::duration own{};
+        stopwatch wall(CLOCK_MONOTONIC);
+        stopwatch cpu(CLOCK_THREAD_CPUTIME_ID);
         for (std::uint64_t number = index; number < plan.keys; number += plan.threads) {
-            const Key key(number);
-            const steady::time_point start = timed ? steady::now() : steady::time_point();
-            require(table.insert(key, number), "a new key was refused");
-            own = timed ? std::max(own, steady::now() - start) : own;
+            require(table.insert(Key(number), number), "a new key was refused");
+            if (timed) {
+                wall.lap();
+                cpu.lap();
+            }
         }
-        longest[index] = own;
+        longest[index] = wall.longest();
+        longest_cpu[index] = cpu.longest();
     });
     require(table.size() == plan.keys, "the size is wrong after growth");
     if (timed) {
-        std::printf("longest=%f\n",
-                    std::max_element(longest.begin(), longest.end())->count() * 1e3);
+        std::printf("longest=%f\n", *std::max_element(longest.begin(), longest.end()));
+        std::printf("longest_cpu=%f\n", *std::max_element(longest_cpu.begin(), longest_cpu.end()));
     } else {
         std::printf("growth=%f\n", static_cast<double>(plan.keys) / taken.count() / 1e6);
     }
