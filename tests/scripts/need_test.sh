@@ -22,7 +22,7 @@ expect() {
 }
 
 mkdir "$work/bin"
-ln -s "$(command -v env)" "$work/bin"
+ln -s "$(command -v env)" "$(command -v flock)" "$work/bin"
 tool id 'echo 1000'
 expect 0 'Debian calls: here gone.*\|$' here gone
 
