@@ -8,8 +8,9 @@ set -euo pipefail
 tidy() {
     local flags=(-std=c11) more=() beside output
     [[ $1 == *.c ]] || flags=(-std=c++17)
-    # The path analyzer takes most of the time. Outside the library it follows fewer paths.
-    [[ $1 == src/* || $1 == arenas/* ]] || flags+=(-Xclang -analyzer-config -Xclang max-nodes=20000)
+    # The path analyzer takes most of the time. In C outside the library it follows fewer paths.
+    [[ $1 == src/* || $1 == arenas/* || $1 == *.cpp ]] ||
+        flags+=(-Xclang -analyzer-config -Xclang max-nodes=20000)
     beside=$(dirname "$1")/compile_flags.txt
     [ ! -f "$beside" ] || mapfile -t more <"$beside"
     output=$(clang-tidy --quiet "$1" -- "${flags[@]}" -D_GNU_SOURCE -Iinclude -Isrc -Itests \
