@@ -1,14 +1,12 @@
 /* No live thread is taken for dead, whatever has become of its number. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <sched.h>
 #include <signal.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "lifecycle/tracked.h"
+#include "limits/filter.h"
 
 enum {
     STACK_BYTES = 256 * KIB
@@ -139,16 +137,8 @@ static void in_a_new_pid_namespace(void **state)
 
 static void check_filtered(void *error)
 {
-    struct sock_filter steps[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_tgkill, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | *(const unsigned *)error),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    const struct sock_fprog program = {COUNT_OF(steps), steps};
     wfe_arena_t *const arena = pin_an_object();
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0);
+    filter(SYS_tgkill, SECCOMP_RET_ERRNO | *(const unsigned *)error, SECCOMP_RET_ALLOW);
     look_from_both_threads(arena);
 }
 

@@ -1,15 +1,13 @@
 /* What an arena asks of the kernel: no call at all when reserved, and less memory after a trim. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <wfe/kp_queue.h>
 #include <wfe/turn_queue.h>
 
+#include "limits/filter.h"
 #include "limits/rig.h"
 
 enum {
@@ -36,15 +34,7 @@ static atomic_size_t destructions;
 /* From here on any system call by this thread, other than its exit, kills the process. */
 static void forbid_system_calls(void)
 {
-    struct sock_filter steps[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
-    };
-    const struct sock_fprog program = {COUNT_OF(steps), steps};
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0);
+    filter(SYS_exit, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
 }
 
 static void count_destruction(void *block)

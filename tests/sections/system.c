@@ -1,11 +1,9 @@
 /* The system calls of sections: how few there are, and what happens when they are refused. */
-#include <linux/filter.h>
 #include <linux/membarrier.h>
-#include <linux/seccomp.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "limits/filter.h"
 #include "sections/fate.h"
 
 static void need_leases(void)
@@ -14,20 +12,6 @@ static void need_leases(void)
     if (is_checked() || commands < 0 || (commands & MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0) {
         skip();
     }
-}
-
-/* For this thread, and those that it starts. */
-static void filter(unsigned call, unsigned for_it, unsigned for_others)
-{
-    struct sock_filter steps[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, for_it),
-        BPF_STMT(BPF_RET | BPF_K, for_others),
-    };
-    const struct sock_fprog program = {COUNT_OF(steps), steps};
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0);
 }
 
 static void refuse_membarrier(void)
