@@ -70,7 +70,8 @@ static bool reaches(struct page *page, const void *address)
            page->capacity * (page->head.usable_bytes + WFE_IMPL_HEADER_BYTES);
 }
 
-/* The pages on the way may include those of an arena that lives inside the block. */
+/* A step for each page of the block. The pages on the way may include those of an arena that lives
+ * inside it. */
 void *wfe_block_around(const void *inside)
 {
     struct page *page = page_of(inside);

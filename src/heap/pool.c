@@ -160,7 +160,8 @@ static struct pool_node *first_child_with(const struct branch *branch, unsigned 
     return NULL;
 }
 
-/* Goes down towards `*from`, up from there as far as it must, and down once more. */
+/* Goes down towards `*from`, up from there as far as it must, and down once more. So it passes each
+ * level of the tree at most three times. */
 enum pool_search wfe_pool_search(struct pool *pool, unsigned list, unsigned count, uint64_t *from,
                                  struct place *found)
 {

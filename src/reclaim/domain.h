@@ -276,6 +276,7 @@ static inline struct walk walk_start(const struct domain *domain)
     return (struct walk){.domain = domain, .end = domain_record_count(domain)};
 }
 
+/* A whole walk takes a step for each record, and one for every WORD_BITS of them. */
 static inline struct record *walk_next(struct walk *walk)
 {
     while (walk->left == 0) {

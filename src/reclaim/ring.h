@@ -54,7 +54,8 @@ static inline bool ring_has_sealed(const struct record *self)
  * pin the batch. No sealed block may be left. */
 void wfe_ring_seal(struct record *self);
 
-/* The owner settles one hand of its sealed batch, or all of it. At most one scan. */
+/* The owner settles one hand of its sealed batch, or all of it. At most one scan, and a try for
+ * each entry. */
 void wfe_ring_drain(struct cleaner *cleaner, bool all);
 
 /* Settles the entries before `end` of any ring. `retire_era` was read after `end`. At most one

@@ -77,6 +77,7 @@ void wfe_round_visit(struct cleaner *cleaner, bool own_too)
     }
 }
 
+/* Each pass of the loop spends at least one block of the quota, which therefore bounds it. */
 static void drain_list(struct cleaner *cleaner, struct record *record, unsigned index,
                        struct tally *quota, bool afresh)
 {

@@ -39,6 +39,7 @@ void wfe_destructors_free(struct record *self, void *block)
     }
     const struct domain *const domain = domain_of_block(block);
     const struct level *level = innermost;
+    /* A step for each destructor that the thread is inside. */
     while (level != NULL && level->domain != domain) {
         level = level->outer;
     }
