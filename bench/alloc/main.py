@@ -40,6 +40,7 @@ CASES = (
     Case("burst", 10_000, 24, 24),
     Case("burst", 10_000, 64, 64),
     Case("burst", 10_000, 8, 256),
+    Case("burst", 10_000, 8, 8192),
     Case("burst", 100_000, 64, 64),
     Case("replace", 10_000, 8, 256),
     Case("replace", 100_000, 8, 256),

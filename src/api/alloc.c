@@ -182,24 +182,27 @@ void *wfe_alloc_if_easy(struct record *self, size_t size, destructor_fn *destroy
     return block;
 }
 
-/* These two do what the inline path does, and are relaxed as it is. Bins are empty in the debugging
- * modes, so no hook is missed. */
-static inline bool may_pop(const wfe_thread_t *self, const struct wfe_impl_bin *bin)
+/* Does what the inline path does, and is relaxed as it is; NULL if the bin cannot serve. Bins are
+ * empty in the debugging modes, so no hook is missed. */
+static inline void *pop(wfe_thread_t *self, size_t offset, size_t usable, destructor_fn *destroy)
 {
-    return WFE_IMPL_LIKELY(bin->head != NULL) &&
-           WFE_IMPL_LIKELY(__atomic_load_n(&self->clock->gate, __ATOMIC_RELAXED) == 0);
-}
-
-static inline void *pop(const wfe_thread_t *self, struct wfe_impl_bin *bin, size_t usable,
-                        destructor_fn *destroy)
-{
-    const uint64_t era = __atomic_load_n(&self->clock->era, __ATOMIC_RELAXED);
-    void *const block = wfe_impl_bin_pop(bin, usable);
+    const struct wfe_impl_clock *const clock = self->clock;
+    struct wfe_impl_bin *const bin = bin_at(self, offset);
+    void *const block = bin->head;
+    if (!WFE_IMPL_LIKELY(word_is_zero(&clock->gate))) {
+        return NULL;
+    }
+    const uint64_t era = __atomic_load_n(&clock->era, __ATOMIC_RELAXED);
+    if (!WFE_IMPL_LIKELY(block != NULL)) {
+        return NULL;
+    }
+    bin->head = (void *)*wfe_impl_header(block, usable);
+    word_increment(&bin->room);
     block_stamp(block, usable, era, destroy);
     return block;
 }
 
-/* For every size class; NULL if the bin cannot serve. */
+/* For every size class. */
 static inline void *take_from_bin(wfe_thread_t *self, size_t size, destructor_fn *destroy)
 {
     const size_t extra = destroy != NULL ? sizeof destroy : 0;
@@ -207,8 +210,17 @@ static inline void *take_from_bin(wfe_thread_t *self, size_t size, destructor_fn
         return NULL;
     }
     const unsigned size_class = class_of_size(size + extra);
-    struct wfe_impl_bin *const bin = bin_at(self, size_class);
-    return may_pop(self, bin) ? pop(self, bin, class_usable_bytes(size_class), destroy) : NULL;
+    return pop(self, class_offset(size_class), class_usable_bytes(size_class), destroy);
+}
+
+/* For the stepped classes, which need no table. */
+static inline void *take_from_stepped_bin(wfe_thread_t *self, size_t size)
+{
+    if (!WFE_IMPL_LIKELY(size <= WFE_IMPL_STEPPED_MAX)) {
+        return NULL;
+    }
+    const size_t offset = stepped_offset(size);
+    return pop(self, offset, offset + WFE_IMPL_CLASS_STEP - WFE_IMPL_HEADER_BYTES, NULL);
 }
 
 __attribute__((noinline)) static void *check_and_allocate(wfe_thread_t *self, size_t size,
@@ -247,28 +259,29 @@ __attribute__((noinline)) static void *attach_and_allocate(wfe_arena_t *arena, s
     return self != NULL ? wfe_alloc_block(self, size) : NULL;
 }
 
-void *wfe_malloc(size_t size)
+/* It looks for the record again, so that wfe_malloc() need not keep it in a register. */
+__attribute__((noinline)) static void *malloc_slowly(size_t size)
 {
     struct record *const self = wfe_thread_state.in_default_arena;
-    if (!WFE_IMPL_LIKELY(self != NULL)) {
-        return attach_and_allocate(NULL, size);
-    }
-    if (WFE_IMPL_LIKELY(size <= WFE_IMPL_STEPPED_MAX)) {
-        const size_t size_class = (size + WFE_IMPL_HEADER_BYTES - 1) / WFE_IMPL_CLASS_STEP;
-        struct wfe_impl_bin *const bin = bin_at(&self->handle, size_class);
-        if (WFE_IMPL_LIKELY(may_pop(&self->handle, bin))) {
-            const size_t stride = (size_class + 1) * WFE_IMPL_CLASS_STEP;
-            return pop(&self->handle, bin, stride - WFE_IMPL_HEADER_BYTES, NULL);
-        }
-    }
-    return wfe_impl_alloc(&self->handle, size);
+    return self != NULL ? wfe_impl_alloc(&self->handle, size) : attach_and_allocate(NULL, size);
 }
 
-void *wfe_arena_malloc(wfe_arena_t *arena, size_t size)
+HOT_ENTRY void *wfe_malloc(size_t size)
+{
+    struct record *const self = wfe_thread_state.in_default_arena;
+    void *const block =
+        WFE_IMPL_LIKELY(self != NULL) ? take_from_stepped_bin(&self->handle, size) : NULL;
+    return WFE_IMPL_LIKELY(block != NULL) ? block : malloc_slowly(size);
+}
+
+HOT_ENTRY void *wfe_arena_malloc(wfe_arena_t *arena, size_t size)
 {
     const struct known_arena *const recent = &wfe_thread_state.recent;
-    if (arena != NULL && recent->arena_id == arena->domain.heap.arena_id) {
-        return wfe_alloc_block(&recent->record->handle, size);
+    if (WFE_IMPL_LIKELY(arena != NULL) &&
+        WFE_IMPL_LIKELY(recent->arena_id == arena->domain.heap.arena_id)) {
+        wfe_thread_t *const self = &recent->record->handle;
+        void *const block = take_from_stepped_bin(self, size);
+        return WFE_IMPL_LIKELY(block != NULL) ? block : wfe_impl_alloc(self, size);
     }
     return attach_and_allocate(arena, size);
 }

@@ -64,7 +64,7 @@ __attribute__((noinline)) static void find_and_free(void *block)
         const struct domain *const domain = domain_of_block(block);
         struct record *const self = wfe_thread_find(arena_of(domain));
         /* With a shortcut the block has no flag. The gate's load pairs as in wfe_free_block(). */
-        if (shortcut_names(shortcut_load(block), domain->heap.arena_id, block) &&
+        if (shortcut_names(shortcut_load(block), shortcut_key(domain->heap.arena_id), block) &&
             word_load(&domain->clock.gate) == 0) {
             wfe_cache_free(self != NULL ? &self->cache : NULL, block);
         } else {
@@ -91,14 +91,19 @@ __attribute__((noinline)) static void free_by_page(void *block)
     }
 }
 
-void wfe_free(void *block)
+HOT_ENTRY void wfe_free(void *block)
 {
     const struct known_arena *const recent = &wfe_thread_state.recent;
-    struct record *const self = recent->record;
-    if (!WFE_IMPL_LIKELY(self != NULL) ||
-        !cache_free_by_shortcut(recent->arena_id, &self->handle, &self->cache, block)) {
-        free_by_page(block);
+    const uint64_t entry = shortcut_load(block);
+    if (WFE_IMPL_LIKELY(shortcut_names(entry, recent->shortcut_key, block))) {
+        struct record *const self = recent->record;
+        /* The gate's load pairs as in wfe_free_block(). */
+        if (WFE_IMPL_LIKELY(word_is_zero(&self->handle.clock->gate))) {
+            cache_free_at(&self->handle, &self->cache, shortcut_offset(entry), block);
+            return;
+        }
     }
+    free_by_page(block);
 }
 
 size_t wfe_cleanup(wfe_thread_t *self)

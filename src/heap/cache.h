@@ -11,28 +11,17 @@ enum {
     /* Without a limit, what an idle thread keeps from others matters less than speed. Its bins may
      * then grow, by this much in all. */
     BIN_GROWTH_BYTES = 2 << 20,
-    /* Without a limit, the stepped classes also have a buffer of up to so many blocks. */
-    BUFFER_BLOCKS = 64,
-    BUFFERED_CLASSES = (WFE_IMPL_STEPPED_MAX + WFE_IMPL_HEADER_BYTES) / WFE_IMPL_CLASS_STEP,
+    /* A bin that overflows to the shelf keeps a part, or the next call might fetch it all back. */
+    KEPT_DIVISOR = 4,
+    KEPT_BLOCKS = 32,
     /* A bin shrinks to this while it only overflows, with blocks that lie far apart. */
     BIN_SHRUNK_BLOCKS = 4,
-    /* The most blocks that a refill takes, all from one page: half of a full bin. */
-    REFILL_BLOCKS = 64,
     /* A full bin gives back so many groups of blocks, each from one word of a free map. */
     OVERFLOW_GROUPS = 2,
     /* Groups smaller than this count as far apart. */
     CLOSE_GROUP_BLOCKS = 4,
     /* A listed page lacks free blocks only after a race, so a few tries are enough. */
     LISTED_PAGE_TRIES = 2
-};
-
-/* Where wfe_free() collects blocks before they go to their bin together. When sizes vary, the CPU
- * cannot predict whether an allocation reads the bin that a free has just written, and each wrong
- * guess costs it the cache misses that it had under way. */
-struct buffer {
-    struct wfe_impl_bin bin; /* no room while it is empty */
-    void *last;
-    _Atomic uint32_t capacity;
 };
 
 struct cache {
@@ -49,10 +38,12 @@ struct cache {
     struct bin_size {
         _Atomic uint32_t capacity; /* for now: the bin's blocks plus its room */
         uint32_t given_back;       /* by overflows, and not taken again since */
+        size_t usable_bytes;       /* fixed, and here so that the class's offset leads to it */
     } sizes[CLASS_COUNT];
     struct page *pages[CLASS_END];
-    struct buffer buffers[BUFFERED_CLASSES];
 };
+
+_Static_assert(sizeof(struct bin_size) == sizeof(struct wfe_impl_bin), "one offset serves both");
 
 struct tally {
     uint64_t blocks, bytes;
@@ -64,10 +55,9 @@ void wfe_cache_init(struct cache *cache, struct heap *heap, struct wfe_impl_bin 
 void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment);
 /* Memory for a table of counters, or NULL. It is in no tally. */
 void *wfe_cache_take_table(struct cache *cache);
-/* `cache` is NULL for a thread that has none. At most OVERFLOW_GROUPS frees into pages. */
+/* `cache` is NULL for a thread that has none. At most OVERFLOW_GROUPS frees into pages, or one put
+ * on the shelf. */
 void wfe_cache_free(struct cache *cache, void *block);
-/* The same, for a block whose shortcut led to a buffer or a bin with no room. */
-void wfe_cache_free_buffered(struct cache *cache, void *block);
 /* Empties the bins and disowns the pages. */
 void wfe_cache_flush(struct cache *cache);
 /* Forgets bins and pages whose thread vanished, perhaps in the middle of changing them. */
@@ -85,25 +75,18 @@ static inline void cache_note_no_burst(struct cache *cache, uint64_t size_class)
     }
 }
 
-/* Does what wfe_free_block() would, if the block has a shortcut. `self` and `cache` are the
- * caller's, in the arena with this id. `block` may be NULL, or in any arena. */
-static inline bool cache_free_by_shortcut(uint64_t arena_id, wfe_thread_t *self,
-                                          struct cache *cache, void *block)
+/* Does what wfe_free_block() would, for a block whose shortcut gives this offset. `self` and
+ * `cache` are the caller's, in the block's arena. */
+static inline void cache_free_at(wfe_thread_t *self, struct cache *cache, size_t offset,
+                                 void *block)
 {
-    const uint64_t entry = shortcut_load(block);
-    /* The gate's load pairs as in wfe_free_block(). */
-    if (!shortcut_names(entry, arena_id, block) ||
-        !WFE_IMPL_LIKELY(__atomic_load_n(&self->clock->gate, __ATOMIC_SEQ_CST) == 0)) {
-        return false;
-    }
-    struct wfe_impl_bin *const bin =
-        (struct wfe_impl_bin *)((uintptr_t)self->bins + shortcut_bin_offset(entry));
+    const size_t usable = ((const struct bin_size *)((char *)cache->sizes + offset))->usable_bytes;
+    struct wfe_impl_bin *const bin = bin_at(self, offset);
     if (WFE_IMPL_LIKELY(bin->room != 0)) {
-        wfe_impl_bin_push(bin, block, shortcut_stride(entry) - WFE_IMPL_HEADER_BYTES);
+        wfe_impl_bin_push(bin, block, usable);
     } else {
-        wfe_cache_free_buffered(cache, block);
+        wfe_cache_free(cache, block);
     }
-    return true;
 }
 
 #endif

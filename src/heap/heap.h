@@ -40,13 +40,20 @@ struct heap {
      */
     _Alignas(CACHE_LINE) _Atomic uint64_t returned_blocks[CLASS_LARGE + 1];
     _Atomic uint64_t returned_large_bytes;
-    _Atomic uint64_t marks; /* see marks.c */
+    _Atomic uint64_t marks;                                   /* see marks.c */
+    _Alignas(CACHE_LINE) _Atomic uint64_t shelf[CLASS_COUNT]; /* see shelf.h */
 };
 
 static inline void link_slab(struct heap *heap, struct slab *slab, size_t bytes)
 {
     *slab = (struct slab){heap->slabs, bytes};
     heap->slabs = slab;
+}
+
+/* Without a limit, memory that lies ready for one size class matters less than speed. */
+static inline bool heap_is_unlimited(const struct heap *heap)
+{
+    return heap->supply.limit == SIZE_MAX;
 }
 
 /* See QUARANTINED_BLOCKS. Checked mode needs it to tell a double free from a foreign pointer. */

@@ -1,6 +1,7 @@
 #include "heap/large.h"
 
 #include "heap/seal.h"
+#include "heap/shelf.h"
 
 enum {
     FRONT_BYTES = PAGE_HEADER_BYTES + sizeof(union side)
@@ -72,7 +73,7 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
     struct place first;
     bool pooled;
     if (heap->reserved || (pages <= POOLED_RUN_PAGES && !heap_quarantines())) {
-        pooled = pages <= CHUNK_PAGES && wfe_heap_take_pages(heap, &first, (unsigned)pages);
+        pooled = pages <= CHUNK_PAGES && wfe_shelf_take_pages(heap, &first, (unsigned)pages);
     } else {
         wfe_lock(&heap->supply.lock);
         void *const block = make_huge(heap, pages, alignment);

@@ -20,6 +20,7 @@
 #include "heap/page.h"
 
 #include "heap/seal.h"
+#include "platform/compare.h"
 
 /* Above any number of blocks, so the owner can settle what it took once, when it lets go. Many
  * former owners may be about to do so at one time, hence the 64 bits. */
@@ -108,39 +109,63 @@ struct page *wfe_page_own(struct place place)
     return page;
 }
 
-struct taken_blocks wfe_page_take_blocks(struct page *page, unsigned wanted)
+/* Where a chain that is being made goes on. */
+struct tail {
+    wfe_impl_header_t *link;
+    unsigned room;
+};
+
+/* Links the blocks of one word of the free map, while there is room. Returns the bits of the rest.
+ * Adjacent blocks, as an empty page has them, take a third of the instructions. */
+static uint64_t link_blocks(struct page *page, unsigned word, uint64_t left, struct tail *tail)
 {
-    struct taken_blocks taken = {0};
     const size_t stride = page->head.block_bytes;
     const size_t usable = page->head.usable_bytes;
-    wfe_impl_header_t others = 0;
-    wfe_impl_header_t *link = &others;
+    const uintptr_t first = (uintptr_t)page_block(page, word * WORD_BITS);
+    const unsigned low = lowest_bit(left);
+    if (((left + bit(low)) & left) == 0) {
+        const unsigned count = (unsigned)smaller(highest_bit(left) + 1 - low, tail->room);
+        uintptr_t block = first + low * stride;
+        *tail->link = block;
+#pragma GCC unroll 4
+        for (unsigned linked = 1; linked < count; linked++) {
+            block += stride;
+            ((wfe_impl_header_t *)block)[-1] = block;
+        }
+        *tail = (struct tail){wfe_impl_header((void *)block, usable), tail->room - count};
+        return left & ~low_bits(low + count);
+    }
+    for (; left != 0 && tail->room > 0; left &= left - 1, tail->room--) {
+        const uintptr_t block = first + lowest_bit(left) * stride;
+        *tail->link = block;
+        tail->link = wfe_impl_header((void *)block, usable);
+    }
+    return left;
+}
+
+struct chain wfe_page_take_blocks(struct page *page, unsigned wanted)
+{
+    wfe_impl_header_t head = 0;
+    struct tail tail = {&head, wanted};
     unsigned next = page->next_block;
-    while (taken.count < wanted && next < page->capacity) {
+    while (tail.room > 0 && next < page->capacity) {
         const unsigned word = next / WORD_BITS;
         /* Acquire: pairs with the fetch-and-or in return_blocks(). */
         const uint64_t offered = atomic_load_explicit(&page->free_map[word], memory_order_acquire) &
                                  ~low_bits(next % WORD_BITS);
-        uint64_t left = offered;
-        char *const first = page_block(page, word * WORD_BITS);
-        if (left != 0 && taken.count == 0) {
-            taken = (struct taken_blocks){.first = first + lowest_bit(left) * stride, .count = 1};
-            left &= left - 1;
-        }
-        for (; left != 0 && taken.count < wanted; left &= left - 1, taken.count++) {
-            const char *const block = first + lowest_bit(left) * stride;
-            *link = (uintptr_t)block;
-            link = wfe_impl_header(block, usable);
-        }
+        uint64_t left = 0;
         if (offered != 0) {
+            left = link_blocks(page, word, offered, &tail);
             /* Relaxed, and needs no result: only the owner clears bits. */
             atomic_fetch_and_explicit(&page->free_map[word], ~(offered ^ left),
                                       memory_order_relaxed);
         }
         next = word * WORD_BITS + (left == 0 ? WORD_BITS : lowest_bit(left));
     }
-    *link = 0;
-    taken.others = (void *)others;
+    const struct chain taken = {(void *)head, wanted - tail.room};
+    if (taken.count > 1) {
+        *tail.link = 0;
+    }
     page->next_block = (uint16_t)next;
     page->taken = (uint16_t)(page->taken + taken.count);
     return taken;

@@ -23,8 +23,8 @@ enum {
 };
 
 union side {
-    void *next;     /* while parked */
-    uintptr_t word; /* while marked, or waiting for its destructor */
+    void *next;     /* while parked or shelved */
+    uintptr_t word; /* while marked, shelved, or waiting for its destructor */
 };
 
 struct page {
@@ -118,15 +118,15 @@ void wfe_page_discard(struct page *page, unsigned first, unsigned count);
 struct page *wfe_page_format(struct heap *heap, struct place place, unsigned size_class);
 /* Makes the caller the owner of a page that it took off its class's list. */
 struct page *wfe_page_own(struct place place);
-/* Blocks that the owner took, in address order. All but the first are linked through their
- * headers, as in a bin. */
-struct taken_blocks {
-    void *first, *others;
+/* Free blocks of one class, linked through their headers and ended by NULL, as in a bin. */
+struct chain {
+    void *head;
     unsigned count;
 };
-/* The owner takes up to `wanted` free blocks. Fewer means that its pass over the page is complete.
- * Two steps for each word of the free map. */
-struct taken_blocks wfe_page_take_blocks(struct page *page, unsigned wanted);
+/* The owner takes up to `wanted` free blocks, in address order. Fewer means that its pass over the
+ * page is complete. A single block is left untouched, so it has no link: a memory checker may be
+ * guarding it. Two steps for each word of the free map. */
+struct chain wfe_page_take_blocks(struct page *page, unsigned wanted);
 void wfe_page_disown(struct page *page);
 
 /* Frees the `count` blocks in `mask`, of one word of the free map. Any thread; wait-free. */

@@ -6,14 +6,14 @@ enum {
 
 _Atomic uint64_t wfe_shortcuts[SHORTCUTS];
 
-void wfe_shortcut_add(uint64_t arena_id, const struct page *page, size_t stride, size_t bin_offset)
+void wfe_shortcut_add(uint64_t arena_id, const struct page *page, unsigned size_class)
 {
-    const uint64_t entry =
-        stride | (uintptr_t)page / PAGE_BYTES / SHORTCUTS << SHORTCUT_ADDRESS_SHIFT |
-        arena_id << SHORTCUT_ID_SHIFT | bin_offset / sizeof(uint64_t) << SHORTCUT_BIN_SHIFT;
-    const bool fits =
-        shortcut_names(entry, arena_id, page) && shortcut_bin_offset(entry) == bin_offset;
-    atomic_store_explicit(shortcut_entry(page), fits ? entry : 0, memory_order_relaxed);
+    const uint64_t key = shortcut_key(arena_id);
+    if (key != NO_SHORTCUT_KEY && size_class < CLASS_COUNT) {
+        const uint64_t name = ((uintptr_t)page ^ key) / PAGE_BYTES * PAGE_BYTES;
+        atomic_store_explicit(shortcut_entry(page), name | class_offset(size_class),
+                              memory_order_relaxed);
+    }
 }
 
 void wfe_shortcuts_touch(void)

@@ -11,6 +11,14 @@
  * comes before the free of any block that it concerns, through whatever passed the block on. So
  * relaxed accesses are enough: the load reads that store or a later one, and a later one names
  * another page or none.
+ *
+ * An entry is the page's address, xor its arena's key, with the class's offset in the low bits:
+ *
+ *     address   | high bits | the entry's index | within the page |
+ *     key       | all ones  | ~ the arena's id  |                 |
+ *
+ * Two addresses that share an entry agree in the middle field, so one comparison checks both the
+ * page and the arena. An empty entry would name a page at the very top of memory, where none is.
  */
 #ifndef WFE_HEAP_SHORTCUT_H
 #define WFE_HEAP_SHORTCUT_H
@@ -19,20 +27,13 @@
 
 enum {
     /* Pages within 512 MiB of each other never take one another's place. */
-    SHORTCUTS = 16384,
-    /* An entry, from its lowest bit: the stride, the rest of a 48-bit address, the arena's id, and
-     * the words from a thread's first bin to where it puts the block. The first and the last take
-     * one instruction each, since later loads wait for them. A page that does not fit has none. */
-    SHORTCUT_ADDRESS_SHIFT = 14,
-    SHORTCUT_ID_SHIFT = 33,
-    SHORTCUT_BIN_SHIFT = 54
+    SHORTCUTS = 16384
 };
-_Static_assert(CLASS_MAX_STRIDE < 1 << SHORTCUT_ADDRESS_SHIFT, "an entry holds any stride");
 
 extern __attribute__((visibility("hidden"))) _Atomic uint64_t wfe_shortcuts[SHORTCUTS];
 
 /* Gives its entry to a page that has just been formatted. */
-void wfe_shortcut_add(uint64_t arena_id, const struct page *page, size_t stride, size_t bin_offset);
+void wfe_shortcut_add(uint64_t arena_id, const struct page *page, unsigned size_class);
 /* Makes the table resident, so that a reserved arena takes no page fault in it. */
 void wfe_shortcuts_touch(void);
 
@@ -55,23 +56,23 @@ static inline void shortcut_remove(const void *address)
     }
 }
 
-/* An empty entry names nothing, since ids start at 1. */
-static inline bool shortcut_names(uint64_t entry, uint64_t arena_id, const void *address)
+/* The key of id 0, which no entry has. It also stands for an id that does not fit, so the blocks of
+ * a process's 16,384th arena, and of later ones, take the longer way. */
+#define NO_SHORTCUT_KEY UINT64_MAX
+
+static inline uint64_t shortcut_key(uint64_t arena_id)
 {
-    return WFE_IMPL_LIKELY((entry & low_bits(SHORTCUT_BIN_SHIFT)) >> SHORTCUT_ID_SHIFT ==
-                           arena_id) &&
-           WFE_IMPL_LIKELY((entry & low_bits(SHORTCUT_ID_SHIFT)) >> SHORTCUT_ADDRESS_SHIFT ==
-                           (uintptr_t)address / PAGE_BYTES / SHORTCUTS);
+    return arena_id < SHORTCUTS ? ~(arena_id * PAGE_BYTES) : NO_SHORTCUT_KEY;
 }
 
-static inline size_t shortcut_stride(uint64_t entry)
+static inline bool shortcut_names(uint64_t entry, uint64_t key, const void *address)
 {
-    return entry & low_bits(SHORTCUT_ADDRESS_SHIFT);
+    return (entry ^ key ^ (uintptr_t)address) < PAGE_BYTES;
 }
 
-static inline size_t shortcut_bin_offset(uint64_t entry)
+static inline size_t shortcut_offset(uint64_t entry)
 {
-    return (entry >> SHORTCUT_BIN_SHIFT) * sizeof(uint64_t);
+    return entry % PAGE_BYTES;
 }
 
 #endif

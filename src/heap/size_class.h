@@ -29,14 +29,30 @@ static inline size_t round_up(size_t value, size_t multiple)
     return (value + multiple - 1) / multiple * multiple;
 }
 
+/* The hot paths name a class by its offset: how far its bin is from the first. For a stepped class
+ * that is also the stride less one step, so it takes no instruction to get from one to the other.
+ */
+_Static_assert(sizeof(struct wfe_impl_bin) == WFE_IMPL_CLASS_STEP, "bins are a step apart");
+
+static inline size_t class_offset(size_t size_class)
+{
+    return size_class * sizeof(struct wfe_impl_bin);
+}
+
+/* For a size of at most WFE_IMPL_STEPPED_MAX. */
+static inline size_t stepped_offset(size_t size)
+{
+    return class_offset((size + WFE_IMPL_HEADER_BYTES - 1) / WFE_IMPL_CLASS_STEP);
+}
+
 /* The empty asm makes the compiler reach the bin through one register. Otherwise it computes the
  * address anew for each field, and the CPU takes longer to forward one call's stores to the next.
  */
-static inline struct wfe_impl_bin *bin_at(wfe_thread_t *self, size_t size_class)
+static inline struct wfe_impl_bin *bin_at(wfe_thread_t *self, size_t offset)
 {
-    struct wfe_impl_bin *bin = &self->bins[size_class];
-    __asm__("" : "+r"(bin));
-    return bin;
+    char *shifted = (char *)self + offset;
+    __asm__("" : "+r"(shifted));
+    return (struct wfe_impl_bin *)(shifted + offsetof(wfe_thread_t, bins));
 }
 
 /* The smallest class for a size of at most CLASS_MAX_SIZE. */

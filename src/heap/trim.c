@@ -8,6 +8,7 @@
 #include "heap/trim.h"
 
 #include "heap/large.h"
+#include "heap/shelf.h"
 
 /* Returns the chunk's bytes if all of its pages are among `pages` and it was released. */
 static size_t release_if_empty(struct heap *heap, struct chunk *chunk, uint64_t pages)
@@ -58,6 +59,7 @@ static size_t give_back(struct heap *heap, bool only_old)
 
 size_t wfe_heap_release_empty(struct heap *heap)
 {
+    wfe_shelf_clear(heap);
     wfe_page_collect_empty(heap);
     if (heap->reserved) {
         return 0;
@@ -90,6 +92,7 @@ void wfe_heap_decay(struct heap *heap, uint64_t now_ms)
     wfe_lock(&heap->supply.lock);
     if (now_ms >= heap->aged_at_ms + DECAY_MS) {
         heap->aged_at_ms = now_ms;
+        wfe_shelf_clear(heap);
         give_back(heap, true);
     }
     wfe_unlock(&heap->supply.lock);

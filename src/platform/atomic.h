@@ -23,6 +23,9 @@ enum {
     WORD_BITS = 64
 };
 
+/* For a call of a few cycles, so that the CPU fetches it in as few lines as it can. */
+#define HOT_ENTRY __attribute__((aligned(CACHE_LINE)))
+
 static inline uint64_t bit(unsigned index)
 {
     return UINT64_C(1) << index;
@@ -34,9 +37,15 @@ static inline uint64_t low_bits(unsigned count)
     return count >= WORD_BITS ? UINT64_MAX : bit(count) - 1;
 }
 
+/* These two take a word that is not 0. */
 static inline unsigned lowest_bit(uint64_t word)
 {
     return (unsigned)__builtin_ctzll(word);
+}
+
+static inline unsigned highest_bit(uint64_t word)
+{
+    return WORD_BITS - 1 - (unsigned)__builtin_clzll(word);
 }
 
 /* Counters are for statistics and hints. They order nothing, so they are relaxed. */
@@ -66,6 +75,31 @@ static inline void counter_raise(_Atomic uint64_t *counter, uint64_t value)
     if (value > counter_get(counter)) {
         counter_set(counter, value);
     }
+}
+
+/* Compilers merge no atomic access with the instruction that uses it. The next two do that by hand
+ * for malloc and free, whose speed follows their number of instructions. */
+
+/* A sequentially consistent load. */
+static inline bool word_is_zero(const uint64_t *word)
+{
+#if defined(__x86_64__) && !WFE_BUILT_WITH_TSAN
+    bool is_zero;
+    __asm__ volatile("cmpq $0, %1" : "=@ccz"(is_zero) : "m"(*word) : "memory");
+    return is_zero;
+#else
+    return __atomic_load_n(word, __ATOMIC_SEQ_CST) == 0;
+#endif
+}
+
+/* For a word that only the caller writes. Relaxed, as a counter is. */
+static inline void word_increment(uint64_t *word)
+{
+#if defined(__x86_64__) && !WFE_BUILT_WITH_TSAN
+    __asm__("incq %0" : "+m"(*word));
+#else
+    __atomic_store_n(word, *word + 1, __ATOMIC_RELAXED);
+#endif
 }
 
 /* Clears a bit and tells whether it was set; sequentially consistent. On x86 a fetch-and-and whose

@@ -10,6 +10,7 @@
 
 #include "heap/block.h"
 #include "heap/marks.h"
+#include "platform/compare.h"
 #include "reclaim/ledger.h"
 #include "reclaim/pace.h"
 #include "reclaim/parked.h"
@@ -17,11 +18,6 @@
 #include "reclaim/scan.h"
 #include "reclaim/section.h"
 #include "reclaim/settle.h"
-
-static uint64_t least(uint64_t one, uint64_t other)
-{
-    return one < other ? one : other;
-}
 
 /* This store and load pair with those in wfe_cleanup_expect_objects(): one of the two threads sees
  * the other's store, so retire_due ends up at 0. */
@@ -31,10 +27,11 @@ void wfe_cleanup_arm(struct record *self)
     const struct tally total = ring_total(self);
     const struct tally open = ring_open(self);
     /* A short batch still has one step to be sealed in, and one to be scanned in. */
-    const uint64_t blocks = least(least(STEP_BLOCKS, domain->batch_blocks / 2),
-                                  domain->batch_blocks - least(open.blocks, domain->batch_blocks));
+    const uint64_t blocks =
+        smaller(smaller(STEP_BLOCKS, domain->batch_blocks / 2),
+                domain->batch_blocks - smaller(open.blocks, domain->batch_blocks));
     const uint64_t bytes =
-        least(STEP_BYTES, domain->batch_bytes - least(open.bytes, domain->batch_bytes));
+        smaller(STEP_BYTES, domain->batch_bytes - smaller(open.bytes, domain->batch_bytes));
     self->step_due = total.blocks + blocks;
     self->handle.bytes_due = total.bytes + bytes;
     if (!domain->debug && !atomic_load(&domain->has_objects)) {
@@ -249,7 +246,7 @@ static void collect_rings(struct cleaner *cleaner, bool revokes)
     struct domain *const domain = cleaner->domain;
     const unsigned count = domain_record_count(domain);
     for (unsigned first = 0; first < count; first += WORD_BITS) {
-        const unsigned group = (unsigned)least(count - first, WORD_BITS);
+        const unsigned group = (unsigned)smaller(count - first, WORD_BITS);
         uint64_t ends[WORD_BITS];
         for (unsigned i = 0; i < group; i++) {
             ends[i] = ring_end(domain->records[first + i]);
@@ -277,7 +274,7 @@ static bool clean_rings_and_lists(struct cleaner *cleaner, uint64_t most_parked)
         wfe_parked_mark(cleaner, domain->records[position]);
     }
     /* No more than was there at the start, so threads that keep retiring cannot prolong this. */
-    struct tally quota = {.blocks = least(retired + 1, most_parked)};
+    struct tally quota = {.blocks = smaller(retired + 1, most_parked)};
     return wfe_round_drain(cleaner, &quota, true);
 }
 

@@ -22,7 +22,7 @@ struct identity {
     struct identity *next, **link;
 };
 
-THREAD_LOCAL struct thread_state wfe_thread_state;
+THREAD_LOCAL struct thread_state wfe_thread_state = {.recent.shortcut_key = NO_SHORTCUT_KEY};
 
 static struct identity *identities;
 
@@ -37,7 +37,8 @@ bool wfe_thread_owns(const struct record *record)
 static struct record *remember(struct record *record)
 {
     if (!wfe_tools.checked) {
-        wfe_thread_state.recent = (struct known_arena){record->domain->heap.arena_id, record};
+        const uint64_t arena_id = record->domain->heap.arena_id;
+        wfe_thread_state.recent = (struct known_arena){arena_id, shortcut_key(arena_id), record};
     }
     return record;
 }
@@ -45,7 +46,7 @@ static struct record *remember(struct record *record)
 static void forget(const struct record *record)
 {
     struct thread_state *const state = &wfe_thread_state;
-    state->recent = (struct known_arena){0};
+    state->recent = (struct known_arena){.shortcut_key = NO_SHORTCUT_KEY};
     if (state->in_default_arena == record) {
         state->in_default_arena = NULL;
     }

@@ -7,7 +7,7 @@
 
 /* Arena ids are never reused, so an entry that outlives its arena just never matches. */
 struct known_arena {
-    uint64_t arena_id;
+    uint64_t arena_id, shortcut_key;
     struct record *record;
 };
 

@@ -2,6 +2,7 @@ set(rig ../limits/rig.c)
 wfe_add_test(test_heap_costs SOURCES costs.c ${rig})
 wfe_add_test(test_heap_realloc SOURCES realloc.c ${rig})
 wfe_add_test(test_heap_bins SOURCES bins.c ${rig})
+wfe_add_test(test_heap_bursts SOURCES bursts.c ${rig})
 wfe_add_test(test_heap_discard SOURCES discard.c ${rig})
 # native: sanitizers and qemu add to the resident set.
 wfe_add_test(test_heap_resident SOURCES resident.c ${rig} LABELS native)

@@ -1,4 +1,7 @@
-/* What the heap offers the rest of the library: marks, counters, lookup and decay. */
+/* What the heap offers the rest of the library: marks, counters, lookup, decay and the shelf. */
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "arena/arena.h"
 #include "core/fixture.h"
 #include "heap/counts.h"
@@ -154,6 +157,36 @@ static void decay_takes_only_what_has_stayed_empty(void **state)
     fixture_close(fixture);
 }
 
+/* The flag is left as by a thread that stalls, and then vanishes in a fork. */
+static void a_busy_shelf_holds_up_nobody_and_outlasts_a_fork(void **state)
+{
+    (void)state;
+    const struct fixture fixture = fixture_with(0);
+    struct heap *const heap = &fixture.arena->domain.heap;
+    _Atomic uint64_t *const top = &heap->shelf[class_of_size(PAGE_BYTES / 3)];
+    use_pages(fixture, 400);
+    if (!fixture.arena->domain.debug) {
+        assert_int_not_equal(*top, 0);
+        const uint64_t busy = *top |= 1;
+        use_pages(fixture, 400);
+        wfe_arena_trim(fixture.arena);
+        assert_int_equal(*top, busy);
+        assert_in_range(heap->pooled_pages, 100, 250);
+        const pid_t child = fork();
+        if (child == 0) {
+            wfe_arena_trim(fixture.arena);
+            _exit(heap->pooled_pages == 0 ? 0 : 1);
+        }
+        int status = -1;
+        assert_int_equal(waitpid(child, &status, 0), child);
+        assert_int_equal(status, 0);
+        *top = busy - 1;
+    }
+    wfe_arena_trim(fixture.arena);
+    assert_int_equal(heap->pooled_pages, 0);
+    fixture_close(fixture);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -161,6 +194,7 @@ int main(void)
         cmocka_unit_test(counters_are_apart_uncounted_and_go_with_their_pages),
         cmocka_unit_test(any_address_in_a_block_finds_it),
         cmocka_unit_test(decay_takes_only_what_has_stayed_empty),
+        cmocka_unit_test(a_busy_shelf_holds_up_nobody_and_outlasts_a_fork),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -17,7 +17,10 @@ enum {
     QUARTER_PAGE = 8000,
     /* Too many to a page for its header to hold their counters. */
     TABLED_SIZE = 700,
-    SHARED_BLOCKS = 3
+    SHARED_BLOCKS = 3,
+    BURSTS = 3,
+    /* Several times what a bin of either class holds. */
+    BURST_BLOCKS = 10
 };
 
 static struct exchange {
@@ -97,6 +100,40 @@ void heap_runs(void)
     static const size_t sizes[] = {PAGE_BYTES + 1, HALF_PAGE, (size_t)2 * PAGE_BYTES,
                                    (size_t)9 * PAGE_BYTES};
     run_exchange(sizes, sizeof sizes / sizeof *sizes, (size_t)16 * PAGE_BYTES);
+}
+
+/* Each burst goes over the shelf, where other threads take, release and add chains meanwhile. */
+static void repeat_bursts(struct actor *self)
+{
+    for (unsigned burst = 0; burst < BURSTS; burst++) {
+        uint64_t *blocks[BURST_BLOCKS];
+        const size_t size = exchange.sizes[random_below(exchange.size_count)];
+        const _Atomic uint64_t *const top = &arena->domain.heap.shelf[class_of_size(size)];
+        const unsigned count = 1 + random_below(BURST_BLOCKS);
+        for (unsigned i = 0; i < count; i++) {
+            blocks[i] = new_block(size);
+            user_write(blocks[i], self->index);
+        }
+        for (unsigned i = 0; i < count; i++) {
+            REQUIRE(user_read(blocks[i]) == self->index, "two threads have one block");
+            wfe_free(blocks[i]);
+            const uint64_t seen = *top;
+            count_if(seen > 1, EVENT_SHELVED);
+            count_if(seen % 2 != 0, EVENT_PAGE_RACE);
+        }
+        if (one_in(4)) {
+            count_if(wfe_arena_trim(arena) > 0, EVENT_TRIMMED);
+        }
+    }
+}
+
+void heap_shelf(void)
+{
+    static const size_t sizes[] = {QUARTER_PAGE, HALF_PAGE};
+    world_open((wfe_config_t){.max_threads = 4});
+    exchange = (struct exchange){.sizes = sizes, .size_count = 1 + random_below(2)};
+    interleave(2 + random_below(2), repeat_bursts);
+    world_close();
 }
 
 /* Frees the blocks of one page. Each has its own address in its side word. */

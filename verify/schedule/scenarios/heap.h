@@ -8,6 +8,7 @@ void race_refresh(void);
 void pool_summaries(void);
 
 /* heap.c */
+void heap_shelf(void);
 void heap_marks(void);
 void heap_counters(void);
 

@@ -22,6 +22,7 @@ static const struct scenario other_scenarios[] = {
     {"race-summary", race_summary, DIRECTED, E(PAGE_RACE)},
     {"race-refresh", race_refresh, DIRECTED, E(OVERLAP)},
     {"summaries", pool_summaries, 2000, E(PAGE_RACE) | E(RUN) | E(EMPTY)},
+    {"shelf", heap_shelf, 1000, E(SHELVED) | E(PAGE_RACE) | E(TRIMMED)},
     {"marks", heap_marks, 500, E(PAGE_RACE) | E(CROSS_FREE)},
     {"counters", heap_counters, 500, E(PAGE_RACE)},
     {"stack", stack_history, 500, HISTORY},

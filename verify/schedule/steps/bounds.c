@@ -6,6 +6,7 @@
  */
 #include "steps/bounds.h"
 
+#include "platform/compare.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/help.h"
 #include "reclaim/protect.h"
@@ -29,11 +30,6 @@ enum {
 enum {
     PAGE_BLOCKS = PAGE_MAP_WORDS * WORD_BITS
 };
-
-static uint64_t larger(uint64_t one, uint64_t other)
-{
-    return one > other ? one : other;
-}
 
 static uint64_t parts(uint64_t whole, uint64_t part)
 {

@@ -5,21 +5,12 @@
 #include "steps/heap_bounds.h"
 
 #include "heap/cache.h"
+#include "platform/compare.h"
 
 enum {
     COUNTER = 2,
     SET_BIN = 2
 };
-
-static uint64_t larger(uint64_t one, uint64_t other)
-{
-    return one > other ? one : other;
-}
-
-static uint64_t smaller(uint64_t one, uint64_t other)
-{
-    return one < other ? one : other;
-}
 
 /* The branches between the deepest chunk and the root, and the root's children. */
 struct path {

@@ -9,6 +9,7 @@
  * on to other such points. Some never are.
  */
 #include "steps/hostile.h"
+#include "platform/compare.h"
 
 #include <inttypes.h>
 
@@ -201,11 +202,6 @@ static struct cost measure_call(struct shape shape)
         check_queue_call(&cost, queue);
     }
     return cost;
-}
-
-static uint64_t larger(uint64_t a, uint64_t b)
-{
-    return a > b ? a : b;
 }
 
 void cost_raise(struct cost *worst, struct cost cost)
