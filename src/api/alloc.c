@@ -197,6 +197,9 @@ static inline void *pop(wfe_thread_t *self, size_t offset, size_t usable, destru
         return NULL;
     }
     bin->head = (void *)*wfe_impl_header(block, usable);
+    /* The blocks of a long burst have left the CPU's cache, and it cannot follow many bins. */
+    __builtin_prefetch(bin->head);
+    __builtin_prefetch(wfe_impl_header(bin->head, usable));
     word_increment(&bin->room);
     block_stamp(block, usable, era, destroy);
     return block;
