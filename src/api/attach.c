@@ -33,14 +33,15 @@ __attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given
     return (wfe_thread_t *)record;
 }
 
-wfe_thread_t *wfe_attach(wfe_arena_t *arena)
+/* A container calls this in every operation. */
+HOT_ENTRY wfe_thread_t *wfe_attach(wfe_arena_t *arena)
 {
     const struct thread_state *const state = &wfe_thread_state;
     if (arena == NULL) {
-        if (state->in_default_arena != NULL) {
+        if (WFE_IMPL_LIKELY(state->in_default_arena != NULL)) {
             return &state->in_default_arena->handle;
         }
-    } else if (state->recent.arena_id == arena->domain.heap.arena_id) {
+    } else if (WFE_IMPL_LIKELY(state->recent.arena_id == arena->domain.heap.arena_id)) {
         return &state->recent.record->handle;
     }
     return attach_or_fail(arena);

@@ -43,9 +43,13 @@ static inline struct list_ref bucket_at(const wfe_hash_map_t *map, size_t index)
         .arena = map->arena, .holder = segment, .head = &segment[index % SEGMENT_BUCKETS]};
 }
 
+/* Also asks the processor for the first node, which then arrives while the operation attaches and
+ * waits at its fence. Relaxed, and unprotected: the address is only a hint. */
 static inline struct list_ref bucket_of(const wfe_hash_map_t *map, uint64_t key)
 {
-    return bucket_at(map, hash_of(key) >> map->shift);
+    const struct list_ref bucket = bucket_at(map, hash_of(key) >> map->shift);
+    __builtin_prefetch(list_node_at(atomic_load_explicit(bucket.head, memory_order_relaxed)));
+    return bucket;
 }
 
 static size_t bucket_count(const wfe_hash_map_t *map)
