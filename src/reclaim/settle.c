@@ -49,7 +49,7 @@ static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *c
 }
 
 /* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a
- * hold or a destructor, so settle_run() looks at the claims again for that. */
+ * hold or a destructor, so is_kept() looks at the claims again for that. */
 static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
                              bool by_value)
 {
@@ -90,12 +90,13 @@ static void park_pinned(struct cleaner *cleaner, const struct run *run, unsigned
     park(cleaner, run->blocks, count, run->generation, run->verdict->key);
 }
 
+/* In the debugging modes no bin has room, so no hook is missed. */
 static inline void reclaim_plain(struct record *self, void *block, const struct page *page)
 {
     const uint64_t size_class = page->head.size_class;
-    if (self == NULL) {
+    if (!WFE_IMPL_LIKELY(self != NULL)) {
         wfe_release(NULL, block);
-    } else if (self->handle.bins[size_class].room != 0) { /* never so in the debugging modes */
+    } else if (WFE_IMPL_LIKELY(self->handle.bins[size_class].room != 0)) {
         wfe_impl_bin_push(&self->handle.bins[size_class], block, page->head.usable_bytes);
     } else {
         wfe_release(self, block);
@@ -123,39 +124,57 @@ static bool is_kept(const struct cleaner *cleaner, void *block, unsigned generat
     return false;
 }
 
+/* For a block that no era pins, but that is claimed or diverted. Returns whether it is to be
+ * reclaimed as a plain one. */
+__attribute__((noinline)) static bool settle_special(const struct cleaner *cleaner,
+                                                     const struct run *run, unsigned index,
+                                                     uint64_t header, struct hand *deferred)
+{
+    void *const block = run->blocks[index];
+    if ((run->claimed & bit(index)) != 0) {
+        set_aside(cleaner, block, run->generation);
+    } else if (is_kept(cleaner, block, run->generation)) {
+        return false;
+    } else if (!header_has_destructor(header)) {
+        return true;
+    } else if (cleaner->runs_destructors) {
+        doom_retired(block, run->generation);
+    } else {
+        deferred->blocks[deferred->count++] = block;
+    }
+    return false;
+}
+
 static void settle_run(struct cleaner *cleaner, const struct run *run)
 {
-    void *deferred[HAND_BLOCKS];
-    unsigned deferred_count = 0;
+    struct hand deferred;
+    deferred.count = 0;
     unsigned pinned_count = 0;
     struct tally freed = {0, 0};
+    struct record *const self = cleaner->self;
     const uint64_t pin = run->verdict->pin;
-    for (unsigned i = 0; i < run->count; i++) {
-        void *const block = run->blocks[i];
+    void **const blocks = run->blocks;
+    const unsigned count = run->count;
+    uint64_t claimed = run->claimed;
+    for (unsigned i = 0; i < count; i++, claimed >>= 1) {
+        void *const block = blocks[i];
         const uint64_t header = block_header(block);
-        if (is_pinned(header_alloc_era(header), pin)) {
-            run->blocks[pinned_count++] = block;
-        } else if ((run->claimed & bit(i)) != 0) {
-            set_aside(cleaner, block, run->generation);
-        } else if ((header & BLOCK_DIVERTED) != 0 && is_kept(cleaner, block, run->generation)) {
-            continue;
-        } else if (!header_has_destructor(header)) {
+        if (!WFE_IMPL_LIKELY(!is_pinned(header_alloc_era(header), pin))) {
+            blocks[pinned_count++] = block;
+        } else if (WFE_IMPL_LIKELY(((claimed & 1) | (header & BLOCK_DIVERTED)) == 0) ||
+                   settle_special(cleaner, run, i, header, &deferred)) {
             freed.blocks++;
             freed.bytes += block_bytes(block);
-            reclaim_plain(cleaner->self, block, page_of(block));
-        } else if (cleaner->runs_destructors) {
-            doom_retired(block, run->generation);
-        } else {
-            deferred[deferred_count++] = block;
+            reclaim_plain(self, block, page_of(block));
         }
     }
     if (freed.blocks > 0) {
-        ledger_close(cleaner->domain, cleaner->self, run->generation, freed);
+        ledger_close(cleaner->domain, self, run->generation, freed);
     }
     if (pinned_count > 0) {
         park_pinned(cleaner, run, pinned_count);
     }
-    park(cleaner, deferred, deferred_count, run->generation, NO_ERA);
+    park(cleaner, deferred.blocks, deferred.count, run->generation, NO_ERA);
 }
 
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
