@@ -1,5 +1,6 @@
 /*
- * The dictionary's operations, each in a section of its own, on the list of dict_list.c.
+ * The dictionary's writes. Each call, as each lookup in dict_get.c, is a section of its own on the
+ * list of dict_list.c.
  *
  * A key is present while a linked entry has it, with a value. An insert takes effect when it links
  * its entry. Every other write takes effect at a CAS on the entry's value word: a removal sets it
@@ -14,9 +15,7 @@
  * and if the caller's section encloses it, that lasts until the caller leaves. One CAS takes a
  * value out, and the thread that made it disposes of the value.
  */
-#include <stdio.h>
-
-#include "dict_list.h"
+#include "dict_key.h"
 #include "dict_resize.h"
 
 /* A segment is 4 KiB, which a call links in some microseconds. With a review for every 64 keys, the
@@ -24,7 +23,6 @@
 static const struct dict_pace USUAL_PACE = {.segment_bits = 9, .review_mask = 63};
 
 enum {
-    MESSAGE_BYTES = 96,
     /* In place of a write's result: it must search again. */
     AGAIN = -1
 };
@@ -116,55 +114,6 @@ void wfe_dict_destroy(wfe_dict_t *dict)
     }
 }
 
-__attribute__((cold, noinline)) static void refuse(const wfe_dict_t *dict, size_t key_size)
-{
-    char message[MESSAGE_BYTES];
-    if (dict == NULL) {
-        snprintf(message, sizeof message, "dict is NULL");
-    } else if (key_size > WFE_DICT_MAX_KEY) {
-        snprintf(message, sizeof message, "key_size is %zu: it must be 0 to %d", key_size,
-                 WFE_DICT_MAX_KEY);
-    } else {
-        snprintf(message, sizeof message, "key is NULL, but key_size is %zu", key_size);
-    }
-    wfe_set_error(EINVAL, message);
-}
-
-/* Checks and hashes the key, and gives the thread's handle. On NULL, errno tells why. */
-CONTAINER_INLINE wfe_thread_t *begin(const wfe_dict_t *dict, const void *key, size_t key_size,
-                                     struct dict_target *target)
-{
-    if (__builtin_expect(
-            dict == NULL || key_size > WFE_DICT_MAX_KEY || (key == NULL && key_size != 0), 0)) {
-        refuse(dict, key_size);
-        return NULL;
-    }
-    const struct dict_secret *const secret = &dict->secret;
-    const uint32_t hash = __builtin_expect(dict->hash == NULL, 1)
-                              ? dict_hash(secret, key, key_size)
-                              : dict_narrow(secret, dict->hash(key, key_size, secret->for_user), 0);
-    *target = (struct dict_target){key, hash, (int32_t)key_size};
-    return wfe_attach(dict->arena);
-}
-
-int wfe_dict_get(wfe_dict_t *dict, const void *key, size_t key_size, void **value)
-{
-    struct dict_target target;
-    wfe_thread_t *const self = begin(dict, key, key_size, &target);
-    if (__builtin_expect(self == NULL, 0)) {
-        return errno;
-    }
-    wfe_enter(self);
-    struct dict_entry *const entry = dict_seek(dict, self, target, DICT_LOOK).entry;
-    const uintptr_t word = entry != NULL ? dict_read(self, &entry->value) : dict_gone(dict);
-    wfe_leave(self);
-    if (word == dict_gone(dict)) {
-        return ENOENT;
-    }
-    container_deliver(entry, dict_value_of(dict, word), value);
-    return 0;
-}
-
 /* For when an allocation has failed: the operation's own section may be what pins the retired
  * blocks. Tries once more outside it, so the caller must search again. */
 __attribute__((cold, noinline)) static struct dict_entry *allocate_unpinned(wfe_thread_t *self,
@@ -198,8 +147,7 @@ CONTAINER_INLINE int add(const wfe_dict_t *dict, wfe_thread_t *self, struct dict
         memcpy(entry->key, target.key, key_size);
     }
     container_release(entry);
-    const uintptr_t tag = dict_tag(dict, target.hash);
-    if (!dict_relink(spot, tag << TAG_SHIFT | (uintptr_t)entry)) {
+    if (!dict_relink(spot, dict_tag(dict, target.hash) | (uintptr_t)entry)) {
         return AGAIN;
     }
     *spare = NULL;
@@ -247,12 +195,12 @@ CONTAINER_INLINE int change(const wfe_dict_t *dict, wfe_thread_t *self, struct d
 
 /* The part of a write that needs a section. */
 CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_target target,
-                           struct rule rule, struct finding *found)
+                           struct dict_start start, struct rule rule, struct finding *found)
 {
     struct dict_entry *spare = NULL;
     int status;
     do {
-        const struct dict_spot spot = dict_seek(dict, self, target, DICT_TIDY);
+        const struct dict_spot spot = dict_seek(dict, self, target, start, DICT_TIDY);
         *found = (struct finding){0};
         if (spot.entry != NULL) {
             status = change(dict, self, spot, target, rule, found);
@@ -268,8 +216,12 @@ CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct di
 CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size, struct rule rule,
                                struct finding *found)
 {
-    struct dict_target target;
-    wfe_thread_t *const self = begin(dict, key, key_size, &target);
+    if (!dict_accepts(dict, key, key_size)) {
+        return wfe_dict_refuse(dict, key_size);
+    }
+    const struct dict_target target = dict_key_target(dict, key, key_size);
+    const struct dict_start start = dict_start_for(dict, target.hash);
+    wfe_thread_t *const self = wfe_attach(dict->arena);
     if (__builtin_expect(self == NULL, 0)) {
         return errno;
     }
@@ -279,7 +231,7 @@ CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_siz
         return wfe_set_error(EINVAL, "value points into the dictionary itself");
     }
     wfe_enter(self);
-    const int status = apply(dict, self, target, rule, found);
+    const int status = apply(dict, self, target, start, rule, found);
     wfe_leave(self);
     if (status != 0) {
         return status;

@@ -45,7 +45,7 @@ static uintptr_t member_after(const wfe_dict_t *dict, wfe_thread_t *self,
 /* The bucket that is 2^bits after `index` in the list's order: it adds, with the bits reversed. */
 static uint32_t index_ahead(uint32_t index, uint32_t buckets, unsigned bits)
 {
-    const uint32_t mask = dict_index_mask(buckets) >> bits;
+    const uint32_t mask = UINT32_MAX >> __builtin_clz(buckets - 1) >> bits;
     const uint32_t carry_end = 1U << dict_top_bit((~index & mask) | 1);
     return dict_index(index ^ (mask & -carry_end), buckets);
 }

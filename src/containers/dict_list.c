@@ -22,7 +22,8 @@
  */
 #include "dict_list.h"
 
-int wfe_dict_order(const struct dict_entry *entry, struct dict_target target)
+/* Negative if `entry` is before the target, positive if it is after, 0 if it has the key. */
+static int order_of_entry(const struct dict_entry *entry, struct dict_target target)
 {
     if (entry->hash != target.hash) {
         return dict_hash_is_after(entry->hash, target.hash) ? 1 : -1;
@@ -46,7 +47,7 @@ static int order_of(uintptr_t member, struct dict_target target)
     if ((member & LINK_FENCE) != 0) {
         return dict_hash_is_after(dict_fence_index(member), target.hash) ? 1 : -1;
     }
-    return wfe_dict_order(dict_entry_of(member), target);
+    return order_of_entry(dict_entry_of(member), target);
 }
 
 /* The bucket before `index` in the list's order: it counts down, with the bits reversed. */

@@ -27,9 +27,6 @@ enum dict_manner {
 struct dict_spot wfe_dict_seek(const wfe_dict_t *dict, wfe_thread_t *self,
                                struct dict_target target, enum dict_manner manner);
 
-/* Negative if `entry` is before the target, positive if it is after, 0 if it has the key. */
-int wfe_dict_order(const struct dict_entry *entry, struct dict_target target);
-
 static inline struct dict_target dict_bucket_target(uint32_t index)
 {
     return (struct dict_target){.hash = index, .key_size = -1};
@@ -68,10 +65,10 @@ static inline bool dict_hash_is_after(uint32_t hash, uint32_t other)
     return (hash & difference & -difference) != 0;
 }
 
-static inline uint64_t dict_difference_at(const struct dict_entry *entry, struct dict_target target,
-                                          size_t at)
+CONTAINER_INLINE bool dict_differs_at(const struct dict_entry *entry, struct dict_target target,
+                                      size_t at)
 {
-    return dict_word_at(entry->key + at) ^ dict_word_at(target.key + at);
+    return __builtin_expect(dict_word_at(entry->key + at) != dict_word_at(target.key + at), 0);
 }
 
 CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_target target)
@@ -84,41 +81,72 @@ CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_t
     if (__builtin_expect(size < word, 0)) {
         return dict_short_word(entry->key, size) == dict_short_word(target.key, size);
     }
-    /* The first, the last and the middle word cover up to three words without a loop. */
+    /* The first two words and the last two, which may overlap, cover most keys without a loop. */
     const size_t last = size - word;
-    uint64_t difference = dict_difference_at(entry, target, 0) |
-                          dict_difference_at(entry, target, last / 2) |
-                          dict_difference_at(entry, target, last);
-    for (size_t at = word; last > 2 * word && at < last; at += word) {
-        difference |= dict_difference_at(entry, target, at);
+    if (dict_differs_at(entry, target, 0) || dict_differs_at(entry, target, last) ||
+        (size > 2 * word &&
+         (dict_differs_at(entry, target, word) || dict_differs_at(entry, target, last - word)))) {
+        return false;
     }
-    return difference == 0;
+    for (size_t at = 2 * word; at + word < last; at += word) {
+        if (dict_differs_at(entry, target, at)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The bucket that a search tries first. It stays a sound choice whatever becomes of the table. */
+struct dict_start {
+    const dict_place_t *place;
+    uint32_t index;
+};
+
+/* Needs no section, so a call does this first: the bucket is then on its way from memory while the
+ * call attaches and enters. Relaxed: the segment's address is only a hint. */
+CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32_t hash)
+{
+    const uint32_t buckets = atomic_load(&dict->buckets);
+    const uint32_t index = dict_index(hash, buckets);
+    const dict_place_t *const place = dict_place_below(dict, index, buckets);
+    __builtin_prefetch((const void *)(atomic_load_explicit(place, memory_order_relaxed) +
+                                      offsetof(struct dict_segment, buckets) +
+                                      (index & dict->segment_mask) * sizeof(dict_link_t)));
+    return (struct dict_start){place, index};
 }
 
 /* Finds the target. This is the common case, in which nothing is dead and no resize is near. It
  * passes no fence, so the entries that it meets agree with the target in the bits below the tag. */
 CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t *self,
-                                            struct dict_target target, enum dict_manner manner)
+                                            struct dict_target target, struct dict_start start,
+                                            enum dict_manner manner)
 {
-    const uint32_t tag = dict_tag(dict, target.hash);
-    const uint32_t buckets = atomic_load(&dict->buckets);
-    const uint32_t index = dict_index(target.hash, buckets);
-    const uintptr_t place = dict_read(self, dict_place_below(dict, index, buckets));
+    const uintptr_t tag = dict_tag(dict, target.hash);
+    const uintptr_t place = dict_read(self, start.place);
     if (__builtin_expect((place & PLACE_FILLED) != 0, 1)) {
-        dict_link_t *link = dict_bucket_in(dict, place, index);
-        uintptr_t seen = dict_read(self, link);
-        while ((seen & (LINK_DEAD | LINK_PENDING | LINK_FENCE)) == 0) {
-            struct dict_entry *const entry = dict_entry_of(seen);
-            const uint32_t its_tag = (uint32_t)(seen >> TAG_SHIFT);
-            if (its_tag == tag && __builtin_expect(dict_has_key(entry, target), 1)) {
-                return (struct dict_spot){link, seen, entry};
-            }
-            if (__builtin_expect(its_tag == tag, 0) ? wfe_dict_order(entry, target) > 0
-                                                    : dict_hash_is_after(its_tag, tag)) {
+        dict_link_t *link = dict_bucket_in(dict, place, start.index);
+        uintptr_t seen;
+        for (;; link = &dict_entry_of(seen)->next) {
+            seen = dict_read(self, link);
+            /* With no flag and the target's tag, this leaves the entry's address. */
+            const uintptr_t bare = seen ^ tag;
+            if (__builtin_expect((bare & (LINK_TAG | LINK_FLAGS)) == 0, 1)) {
+                struct dict_entry *const entry = (struct dict_entry *)bare;
+                if (__builtin_expect(dict_has_key(entry, target), 1)) {
+                    return (struct dict_spot){link, seen, entry};
+                }
+                if (entry->hash == target.hash) {
+                    return wfe_dict_seek(dict, self, target, manner);
+                }
+                if (dict_hash_is_after(entry->hash, target.hash)) {
+                    return (struct dict_spot){link, seen, NULL};
+                }
+            } else if ((seen & LINK_FLAGS) != 0) {
+                break;
+            } else if (dict_hash_is_after((uint32_t)(seen >> TAG_SHIFT),
+                                          (uint32_t)(tag >> TAG_SHIFT))) {
                 return (struct dict_spot){link, seen, NULL};
             }
-            link = &entry->next;
-            seen = dict_read(self, link);
         }
         if (__builtin_expect(seen == dict_member(seen), 1) &&
             __builtin_expect(dict_hash_is_after(dict_fence_index(seen), target.hash), 1)) {

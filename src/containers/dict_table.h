@@ -38,12 +38,14 @@ enum {
     LINK_DEAD = 1,    /* the member that holds this link is deleted; the link will never change */
     LINK_PENDING = 2, /* the bucket that holds this link may not be in the list yet */
     LINK_FENCE = 4,   /* the link leads to a bucket, and has its index and its segment's stamp */
+    LINK_FLAGS = LINK_DEAD | LINK_PENDING | LINK_FENCE,
     STAMP_SHIFT = 3,
     INDEX_SHIFT = 32,
     TAG_SHIFT = 48, /* Linux gives no higher address unless it is asked to */
     LAST_STAMP = (1 << (INDEX_SHIFT - STAMP_SHIFT)) - 1
 };
 
+#define LINK_TAG (UINTPTR_MAX << TAG_SHIFT)
 /* The fence that ends the list. Its index comes after every hash. */
 #define LINK_END ((uintptr_t)UINT32_MAX << INDEX_SHIFT | LINK_FENCE)
 
@@ -149,16 +151,10 @@ static inline dict_link_t *dict_bucket_in(const wfe_dict_t *dict, uintptr_t plac
     return dict_segment_in(place)->buckets + (index & dict->segment_mask);
 }
 
-/* All the bits that an index has in a table of so many buckets. */
-static inline uint32_t dict_index_mask(uint32_t buckets)
-{
-    return UINT32_MAX >> __builtin_clz(buckets - 1);
-}
-
 /* As in linear hashing: a key whose bucket the table has not reached yet uses one bit fewer. */
 static inline uint32_t dict_index(uint32_t hash, uint32_t buckets)
 {
-    const uint32_t mask = dict_index_mask(buckets);
+    const uint32_t mask = (2U << dict_top_bit(buckets)) - 1;
     return hash & mask >> ((hash & mask) >= buckets);
 }
 
@@ -172,23 +168,23 @@ static inline uint32_t dict_fence_index(uintptr_t fence)
     return (uint32_t)(fence >> INDEX_SHIFT);
 }
 
-/* A tag leaves out the lowest bits. The first segment's buckets keep apart what differs in those.
- */
-static inline uint16_t dict_tag(const wfe_dict_t *dict, uint32_t hash)
+/* A tag, in its place in a link. It leaves out the lowest bits: the first segment's buckets keep
+ * apart what differs in those. */
+static inline uintptr_t dict_tag(const wfe_dict_t *dict, uint32_t hash)
 {
-    return (uint16_t)(hash >> dict->pace.segment_bits);
+    return (uintptr_t)(hash >> dict->pace.segment_bits) << TAG_SHIFT;
 }
 
 static inline struct dict_entry *dict_entry_of(uintptr_t member)
 {
-    return (struct dict_entry *)(member & (((uintptr_t)1 << TAG_SHIFT) - 1));
+    return (struct dict_entry *)(member & ~LINK_TAG);
 }
 
 /* An entry's value word holds the value itself, or one of two addresses inside the dictionary,
  * which are refused as values. This one says for good that the key was removed. */
 static inline uintptr_t dict_gone(const wfe_dict_t *dict)
 {
-    return (uintptr_t)&dict->secret + 1;
+    return (uintptr_t)dict + 1;
 }
 
 /* The other stands for the all-ones value, which no section may read. */

@@ -63,6 +63,35 @@ static void keys_go_up_to_the_limit_and_no_further(void **state)
     destroy_both(arena, dict);
 }
 
+static uint64_t same_hash(const void *key, size_t key_size, uint64_t seed)
+{
+    (void)key;
+    (void)key_size;
+    return seed;
+}
+
+/* With equal hashes only the comparison tells keys apart, and it has a path for each range of size.
+ */
+static void keys_that_differ_in_any_one_byte_are_two_keys(void **state)
+{
+    (void)state;
+    wfe_arena_t *const arena = new_arena(EAGER);
+    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){.hash = same_hash});
+    unsigned char key[80] = {0};
+    for (size_t size = 1; size <= sizeof key; size++) {
+        assert_int_equal(wfe_dict_insert(dict, key, size, NULL, NULL), 0);
+        for (size_t at = 0; at < size; at++) {
+            key[at] = 1;
+            assert_int_equal(wfe_dict_get(dict, key, size, NULL), ENOENT);
+            assert_int_equal(wfe_dict_remove(dict, key, size, NULL), ENOENT);
+            key[at] = 0;
+        }
+        assert_int_equal(wfe_dict_get(dict, key, size, NULL), 0);
+        assert_int_equal(wfe_dict_remove(dict, key, size, NULL), 0);
+    }
+    destroy_both(arena, dict);
+}
+
 static bool take_value(const void *key, size_t key_size, void *value, void *context)
 {
     (void)key_size;
@@ -240,6 +269,7 @@ int main(void)
         cmocka_unit_test(the_defaults_need_no_set_up),
         cmocka_unit_test(a_bad_config_is_refused),
         cmocka_unit_test(keys_go_up_to_the_limit_and_no_further),
+        cmocka_unit_test(keys_that_differ_in_any_one_byte_are_two_keys),
         cmocka_unit_test(every_pointer_but_two_is_a_value),
         cmocka_unit_test(an_owned_value_is_retired_only_when_it_leaves),
         cmocka_unit_test(values_last_until_the_callers_section_ends),

@@ -1,0 +1,61 @@
+/*
+ * The dictionary's lookup; dict.c says why its result is right.
+ *
+ * In a table beyond the processor's caches, a lookup waits first for its bucket and then for its
+ * entry. The processor starts on the caller's next lookup meanwhile, but only if that is within the
+ * few hundred instructions that it can look ahead. So speed falls steeply as instructions are added
+ * here. That is why keys of one pair of words, and of two, each have a copy of the code that is
+ * compiled for their sizes alone.
+ */
+#include "dict_key.h"
+
+CONTAINER_INLINE int get(const wfe_dict_t *dict, const void *key, size_t key_size, void **value)
+{
+    if (!dict_accepts(dict, key, key_size)) {
+        return wfe_dict_refuse(dict, key_size);
+    }
+    const struct dict_target target = dict_key_target(dict, key, key_size);
+    const struct dict_start start = dict_start_for(dict, target.hash);
+    wfe_thread_t *const self = wfe_attach(dict->arena);
+    if (__builtin_expect(self == NULL, 0)) {
+        return errno;
+    }
+    wfe_enter(self);
+    struct dict_entry *const entry = dict_seek(dict, self, target, start, DICT_LOOK).entry;
+    if (entry == NULL) {
+        wfe_leave(self);
+        return ENOENT;
+    }
+    uintptr_t word = dict_read(self, &entry->value);
+    wfe_leave(self);
+    /* One comparison rules out both of the words that are not themselves values. */
+    if (__builtin_expect(word - (uintptr_t)dict <= dict_all_ones(dict) - (uintptr_t)dict, 0)) {
+        if (word == dict_gone(dict)) {
+            return ENOENT;
+        }
+        word = (uintptr_t)dict_value_of(dict, word);
+    }
+    container_deliver(entry, (void *)word, value);
+    return 0;
+}
+
+__attribute__((noinline)) static int get_any(const wfe_dict_t *dict, const void *key,
+                                             size_t key_size, void **value)
+{
+    return get(dict, key, key_size, value);
+}
+
+__attribute__((noinline)) static int get_one_pair(const wfe_dict_t *dict, const void *key,
+                                                  size_t key_size, void **value)
+{
+    return __builtin_expect(key_size >= sizeof(uint64_t) && key_size <= DICT_PAIR_BYTES, 1)
+               ? get(dict, key, key_size, value)
+               : get_any(dict, key, key_size, value);
+}
+
+int wfe_dict_get(wfe_dict_t *dict, const void *key, size_t key_size, void **value)
+{
+    return __builtin_expect(key_size > DICT_PAIR_BYTES && key_size <= 2 * DICT_PAIR_BYTES, 1)
+               ? get(dict, key, key_size, value)
+               : get_one_pair(dict, key, key_size, value);
+}
