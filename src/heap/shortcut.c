@@ -10,7 +10,7 @@ void wfe_shortcut_add(uint64_t arena_id, const struct page *page, unsigned size_
 {
     const uint64_t key = shortcut_key(arena_id);
     if (key != NO_SHORTCUT_KEY && size_class < CLASS_COUNT) {
-        const uint64_t name = ((uintptr_t)page ^ key) / PAGE_BYTES * PAGE_BYTES;
+        const uint64_t name = shortcut_name(key, page) & ~(uint64_t)SHORTCUT_OFFSET;
         atomic_store_explicit(shortcut_entry(page), name | class_offset(size_class),
                               memory_order_relaxed);
     }

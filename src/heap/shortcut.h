@@ -12,13 +12,13 @@
  * relaxed accesses are enough: the load reads that store or a later one, and a later one names
  * another page or none.
  *
- * An entry is the page's address, xor its arena's key, with the class's offset in the low bits:
+ * An entry is the page's number, xor its arena's key, with the class's offset written over six
+ * bits. A key lies where the numbers of two pages that share an entry cannot differ: in the bits
+ * that pick the entry, and above the number. So one comparison checks both the page and the arena.
  *
- *     address   | high bits | the entry's index | within the page |
- *     key       | all ones  | ~ the arena's id  |                 |
- *
- * Two addresses that share an entry agree in the middle field, so one comparison checks both the
- * page and the arena. An empty entry would name a page at the very top of memory, where none is.
+ *     bit      63  62      49 48               14 13    10 9        4 3      0
+ *     number   |    zero     | the rest of it    |      the entry's index     |
+ *     key      | 1 |   id    |       zero        |   id   | (offset) |   id   |
  */
 #ifndef WFE_HEAP_SHORTCUT_H
 #define WFE_HEAP_SHORTCUT_H
@@ -27,8 +27,12 @@
 
 enum {
     /* Pages within 512 MiB of each other never take one another's place. */
-    SHORTCUTS = 16384
+    SHORTCUTS = 16384,
+    SHORTCUT_OFFSET = 0x3F0,
+    /* The blocks of a process's later arenas take the longer way. */
+    SHORTCUT_IDS = 1 << 22
 };
+_Static_assert(CLASS_COUNT * sizeof(struct wfe_impl_bin) <= SHORTCUT_OFFSET, "any offset fits");
 
 extern __attribute__((visibility("hidden"))) _Atomic uint64_t wfe_shortcuts[SHORTCUTS];
 
@@ -56,23 +60,28 @@ static inline void shortcut_remove(const void *address)
     }
 }
 
-/* The key of id 0, which no entry has. It also stands for an id that does not fit, so the blocks of
- * a process's 16,384th arena, and of later ones, take the longer way. */
-#define NO_SHORTCUT_KEY UINT64_MAX
+/* The key of id 0, which no entry has. Its top bit keeps any key from matching an empty entry. */
+#define NO_SHORTCUT_KEY (UINT64_C(1) << 63)
 
 static inline uint64_t shortcut_key(uint64_t arena_id)
 {
-    return arena_id < SHORTCUTS ? ~(arena_id * PAGE_BYTES) : NO_SHORTCUT_KEY;
+    const uint64_t id = arena_id < SHORTCUT_IDS ? arena_id : 0;
+    return NO_SHORTCUT_KEY | id >> 8 << 49 | (id & 0xF0) << 6 | (id & 0xF);
+}
+
+static inline uint64_t shortcut_name(uint64_t key, const void *address)
+{
+    return (uintptr_t)address / PAGE_BYTES ^ key;
 }
 
 static inline bool shortcut_names(uint64_t entry, uint64_t key, const void *address)
 {
-    return (entry ^ key ^ (uintptr_t)address) < PAGE_BYTES;
+    return ((entry ^ shortcut_name(key, address)) & ~(uint64_t)SHORTCUT_OFFSET) == 0;
 }
 
 static inline size_t shortcut_offset(uint64_t entry)
 {
-    return entry % PAGE_BYTES;
+    return entry & SHORTCUT_OFFSET;
 }
 
 #endif

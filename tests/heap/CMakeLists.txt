@@ -8,4 +8,5 @@ wfe_add_test(test_heap_discard SOURCES discard.c ${rig})
 wfe_add_test(test_heap_resident SOURCES resident.c ${rig} LABELS native)
 
 wfe_add_test(test_heap_pool INTERNAL SOURCES pool.c)
+wfe_add_test(test_heap_shortcuts INTERNAL SOURCES shortcuts.c)
 wfe_add_test(test_heap_services INTERNAL SOURCES services.c)

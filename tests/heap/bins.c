@@ -2,9 +2,7 @@
 #include "limits/rig.h"
 
 enum {
-    CELLS = 20000,
-    /* The first arenas of a process have shortcuts. */
-    ARENAS_WITH_SHORTCUTS = 16383
+    CELLS = 20000
 };
 
 struct cell {
@@ -133,35 +131,6 @@ static void a_free_does_not_go_to_a_destroyed_arena(void **state)
     finish_arena(heir);
 }
 
-/* Their keys are all the same, and equal to that of a thread with no arena. */
-static void arenas_without_shortcuts_keep_their_own_blocks(void **state)
-{
-    (void)state;
-    static char buffer[MIB];
-    const wfe_config_t config = {.backend = wfe_backend_region(buffer, sizeof buffer),
-                                 .max_threads = 1};
-    wfe_arena_t *const early = make_arena((wfe_config_t){0});
-    for (unsigned i = 0; i < ARENAS_WITH_SHORTCUTS; i++) {
-        wfe_arena_destroy(make_arena(config));
-    }
-    wfe_arena_t *const arenas[] = {early, make_arena(config), make_arena((wfe_config_t){0})};
-    for (size_t turn = 0; turn < COUNT_OF(arenas) * COUNT_OF(arenas); turn++) {
-        wfe_arena_t *const owner = arenas[turn % COUNT_OF(arenas)];
-        void *const block = wfe_arena_malloc(owner, 24);
-        void *const other = wfe_arena_malloc(owner, 24);
-        attached(arenas[turn / COUNT_OF(arenas)]);
-        wfe_free(NULL);
-        wfe_free(block);
-        run_on_new_thread(wfe_free, other);
-        for (size_t i = 0; i < COUNT_OF(arenas); i++) {
-            assert_int_equal(test_stats(arenas[i]).live_blocks, 0);
-        }
-    }
-    for (size_t i = 0; i < COUNT_OF(arenas); i++) {
-        finish_arena(arenas[i]);
-    }
-}
-
 /* Each block in a bin keeps a page, so a bin that grew for bursts must not stay large. */
 static void a_bin_shrinks_once_its_bursts_are_over(void **state)
 {
@@ -218,7 +187,6 @@ int main(void)
         cmocka_unit_test(a_free_does_not_go_to_a_destroyed_arena),
         cmocka_unit_test(a_bin_shrinks_once_its_bursts_are_over),
         cmocka_unit_test(a_held_block_outlasts_a_free),
-        cmocka_unit_test(arenas_without_shortcuts_keep_their_own_blocks),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
