@@ -53,11 +53,18 @@ static void decide_on_lease(struct record *self, uint64_t era)
     }
 }
 
+/* A signal handler's section may replace one whose wfe_leave() has yet to call withdraw(). */
+static void end_interrupted_section(struct record *self)
+{
+    tools_release(&self->handle.lower);
+}
+
 /* Here and below, the sequentially consistent store is also the fence. It pairs with the one in
  * clock_retire_era(), as wfe_impl_publish() does. A stale `era` only pins more. */
 void wfe_section_enter(struct record *self)
 {
     const uint64_t era = clock_now(self->domain);
+    end_interrupted_section(self);
     wfe_impl_set_era(&self->handle.unbounded, NO_ERA);
     wfe_impl_set_era(&self->handle.upper, era);
     word_store(&self->handle.lower, era);
@@ -68,6 +75,7 @@ void wfe_section_enter_unbounded(struct record *self)
 {
     const uint64_t era = clock_now(self->domain);
     if (record_depth(self) == 1) {
+        end_interrupted_section(self);
         wfe_impl_set_era(&self->handle.lower, NO_ERA);
         word_store(&self->handle.unbounded, era);
         if (!atomic_load(&self->domain->had_unbounded)) {
