@@ -328,9 +328,9 @@ static inline void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsig
 }
 
 /* Whether the clock is at an era that the thread has published in `place`. The clock's load pairs
- * with the advance's addition. Only the thread and its signal handlers write to `place`, and
- * every change of depth has the compiler read it anew. So a plain load will do, which it can merge
- * with the comparison. */
+ * with the advance's addition. Only the thread and its signal handlers write to `place`, so its
+ * load is plain, and becomes part of the comparison. Within a section a handler only ever raises
+ * `upper`, so a stale value at worst sends the call to the library. */
 static inline int wfe_impl_is_current(const wfe_thread_t *self, const uint64_t *place)
 {
     return __atomic_load_n(self->protect_clock, __ATOMIC_SEQ_CST) == *place;

@@ -4,7 +4,7 @@
  * In a table beyond the processor's caches, a lookup waits first for its bucket and then for its
  * entry. The processor starts on the caller's next lookup meanwhile, but only if that is within the
  * few hundred instructions that it can look ahead. So speed falls steeply as instructions are added
- * here. That is why keys of one pair of words, and of two, each have a copy of the code that is
+ * here. That is why keys of 8 to 16 bytes, and of 17 to 32, each have a copy of the code that is
  * compiled for their sizes alone.
  */
 #include "dict_key.h"

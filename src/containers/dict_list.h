@@ -1,4 +1,4 @@
-/* Searching the dictionary's list; dict_list.c says why it is right. All of it needs a section. */
+/* Searching the dictionary's list; dict_list.c says why it is right. A search needs a section. */
 #ifndef WFE_CONTAINERS_DICT_LIST_H
 #define WFE_CONTAINERS_DICT_LIST_H
 
@@ -96,7 +96,9 @@ CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_t
     return true;
 }
 
-/* The bucket that a search tries first. It stays a sound choice whatever becomes of the table. */
+/* The bucket that a search tries first. It never goes out of date: its place lasts as long as the
+ * dictionary, and it is not after the key. If it is not linked, or a newer bucket lies between it
+ * and the key, the search is left to wfe_dict_seek(). */
 struct dict_start {
     const dict_place_t *place;
     uint32_t index;
@@ -115,8 +117,9 @@ CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32
     return (struct dict_start){place, index};
 }
 
-/* Finds the target. This is the common case, in which nothing is dead and no resize is near. It
- * passes no fence, so the entries that it meets agree with the target in the bits below the tag. */
+/* Finds the target. This is the common case, in which nothing is dead, no resize is near and no
+ * other key has the same hash. It passes no fence, so the entries that it meets agree with the
+ * target in the bits below the tag. */
 CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t *self,
                                             struct dict_target target, struct dict_start start,
                                             enum dict_manner manner)

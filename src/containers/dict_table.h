@@ -184,10 +184,11 @@ static inline struct dict_entry *dict_entry_of(uintptr_t member)
  * which are refused as values. This one says for good that the key was removed. */
 static inline uintptr_t dict_gone(const wfe_dict_t *dict)
 {
-    return (uintptr_t)dict + 1;
+    return (uintptr_t)&dict->secret + 1;
 }
 
-/* The other stands for the all-ones value, which no section may read. */
+/* The other stands for the all-ones value, which no section may read. A lookup relies on its being
+ * the higher. Neither may move, since programs can store every other pointer. */
 static inline uintptr_t dict_all_ones(const wfe_dict_t *dict)
 {
     return dict_gone(dict) + 2;

@@ -113,7 +113,7 @@ static void every_pointer_but_two_is_a_value(void **state)
         const int status = wfe_dict_insert(dict, "k", 1, value, NULL);
         if (status != 0) {
             assert_refused(status, "into the dictionary");
-            assert_true(i % 2 == 1 && (uintptr_t)value % 2 == 1);
+            assert_true(i % 2 == 1 && (i / 2 == 41 || i / 2 == 43)); /* as in version 1.1 */
             refused++;
             continue;
         }

@@ -18,7 +18,7 @@
 enum {
     COUNTER = 2,
     FIRST_USE_OF_SLOT = 2,
-    IS_CURRENT = 2,
+    IS_CURRENT = 1,
     RETIRE_ERA = 2,
     SECTION_WITHDRAW = 4,
     HOLD_ANY = 2,
