@@ -182,8 +182,8 @@ void *wfe_alloc_if_easy(struct record *self, size_t size, destructor_fn *destroy
     return block;
 }
 
-/* Does what the inline path does, and is relaxed as it is; NULL if the bin cannot serve. Bins are
- * empty in the debugging modes, so no hook is missed. */
+/* Does what the inline path does, and needs no more order than it; NULL if the bin cannot serve.
+ * Bins are empty in the debugging modes, so no hook is missed. */
 static inline void *pop(wfe_thread_t *self, size_t offset, size_t usable, destructor_fn *destroy)
 {
     const struct wfe_impl_clock *const clock = self->clock;

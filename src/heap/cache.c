@@ -10,7 +10,7 @@
  *   again, so that a thread's repeated bursts stay in its bins. It shrinks back by the blocks
  *   that it takes for the first time, since those bursts are then over.
  *
- * What the bins of such an arena cannot hold of a burst goes on the heap's shelf.
+ * The whole pages that such a bin cannot hold of a burst go on the heap's shelf.
  */
 #include "heap/cache.h"
 
@@ -50,7 +50,7 @@ static unsigned doubled(unsigned capacity, unsigned most)
 
 static void reset(struct cache *cache)
 {
-    cache->growth_left = cache->is_roomy ? BIN_GROWTH_BYTES : 0;
+    cache->growth_left = cache->heap->shelf != NULL ? BIN_GROWTH_BYTES : 0;
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         set_bin(cache, size_class, (struct chain){0}, usual_capacity(cache, size_class));
         cache->sizes[size_class].given_back = 0;
@@ -67,7 +67,6 @@ void wfe_cache_init(struct cache *cache, struct heap *heap, struct wfe_impl_bin 
     cache->heap = heap;
     cache->bins = bins;
     cache->bin_blocks = (unsigned)smaller(bin_blocks, BIN_MAX_BLOCKS);
-    cache->is_roomy = heap_is_unlimited(heap) && bin_blocks > 0;
     reset(cache);
 }
 
@@ -144,17 +143,22 @@ static unsigned grown_capacity(struct cache *cache, unsigned size_class, unsigne
     return capacity + again;
 }
 
-/* Takes a shelved chain, or else up to half a bin from one page. For the largest usual bin that is
- * a word of the free map. A chain that is too long for the bin must not hide those below it. */
+/* Only a bin that has grown is so large, so its heap has a shelf. */
+static bool holds_pages(unsigned size_class, size_t capacity)
+{
+    return capacity * wfe_class_strides[size_class] >= SHELVING_BIN_BYTES;
+}
+
+/* Takes a shelved page, or else up to half a bin from one page. For the largest usual bin that is a
+ * word of the free map. */
 static void *refill(struct cache *cache, unsigned size_class)
 {
     const unsigned capacity = bin_capacity(cache, size_class);
     struct chain taken = {0};
-    if (cache->is_roomy) {
+    if (holds_pages(size_class, capacity)) {
         taken = wfe_shelf_take(cache->heap, size_class);
     }
-    if (taken.count == 0 || taken.count > capacity) {
-        wfe_chain_free(taken);
+    if (taken.count == 0) {
         taken = take_blocks(cache, size_class, capacity / 2 + (capacity < BIN_MAX_BLOCKS ? 1 : 0));
     }
     if (taken.count > 0) {
@@ -167,14 +171,41 @@ static void *refill(struct cache *cache, unsigned size_class)
     return taken.head;
 }
 
-/* Takes blocks out of a full bin, and returns whether they lay close together. Blocks in no order
- * are not shelved: their pages sort them. */
-static bool give_back(struct cache *cache, unsigned size_class, struct chain *bin)
+static bool is_close(const void *head, struct adjacent blocks)
+{
+    return blocks.count >= smaller(CLOSE_GROUP_BLOCKS, page_of(head)->capacity);
+}
+
+/* Gives back adjacent blocks, a whole page of them to the shelf, and returns whether it did. The
+ * bin's first ones stay, since the rest of their page is likely to follow. If those lie close, it
+ * goes on past strays, which would otherwise hide the pages below them for good. */
+static bool give_back_adjacent(struct heap *heap, struct chain *bin)
 {
     const unsigned full = bin->count;
-    if (cache->is_roomy && wfe_chain_is_orderly(*bin) &&
-        wfe_shelf_put(cache->heap, size_class, bin,
-                      (unsigned)smaller(full / KEPT_DIVISOR, KEPT_BLOCKS))) {
+    const struct adjacent newest = wfe_chain_adjacent(bin->head);
+    wfe_impl_header_t *const link = newest.last_link;
+    for (unsigned pages = 0; pages < OVERFLOW_PAGES && *link != 0; pages++) {
+        void *const head = (void *)*link;
+        struct page *const page = page_of(head);
+        const struct adjacent blocks = wfe_chain_adjacent(head);
+        if (!is_close(head, blocks) && !is_close(bin->head, newest)) {
+            break;
+        }
+        bin->count -= blocks.count;
+        *link = *blocks.last_link;
+        *blocks.last_link = 0;
+        if (blocks.count < page->capacity || !wfe_shelf_put(heap, head)) {
+            wfe_page_free_adjacent(page, blocks.first, blocks.count);
+        }
+    }
+    return bin->count < full;
+}
+
+/* Takes blocks out of a full bin, and returns whether they lay close together. */
+static bool give_back(struct heap *heap, unsigned size_class, struct chain *bin)
+{
+    const unsigned full = bin->count;
+    if (holds_pages(size_class, full) && give_back_adjacent(heap, bin)) {
         return true;
     }
     unsigned freed = 0;
@@ -192,7 +223,7 @@ static void overflow(struct cache *cache, unsigned size_class)
     const unsigned full = bin_capacity(cache, size_class);
     struct chain bin = {cache->bins[size_class].head, full};
     unsigned capacity = full;
-    if (give_back(cache, size_class, &bin)) {
+    if (give_back(cache->heap, size_class, &bin)) {
         capacity = full < usual ? doubled(full, usual) : full;
     } else if (full > BIN_SHRUNK_BLOCKS) {
         cache->growth_left += full > usual ? wfe_class_strides[size_class] : 0;

@@ -11,9 +11,10 @@ enum {
     /* Without a limit, what an idle thread keeps from others matters less than speed. Its bins may
      * then grow, by this much in all. */
     BIN_GROWTH_BYTES = 2 << 20,
-    /* A bin that overflows to the shelf keeps a part, or the next call might fetch it all back. */
-    KEPT_DIVISOR = 4,
-    KEPT_BLOCKS = 32,
+    /* A bin that has grown to two pages can hold a whole one beside a part of another. It uses the
+     * shelf, and gives back up to so many pages at a time. */
+    SHELVING_BIN_BYTES = 2 * PAGE_BYTES,
+    OVERFLOW_PAGES = 4,
     /* A bin shrinks to this while it only overflows, with blocks that lie far apart. */
     BIN_SHRUNK_BLOCKS = 4,
     /* A full bin gives back so many groups of blocks, each from one word of a free map. */
@@ -24,11 +25,12 @@ enum {
     LISTED_PAGE_TRIES = 2
 };
 
+_Static_assert(SHELVING_BIN_BYTES > BIN_BYTES, "a bin that has not grown needs no shelf");
+
 struct cache {
     struct heap *heap;
     struct wfe_impl_bin *bins; /* in the thread's handle, for the inline paths */
     unsigned bin_blocks;       /* the most in one bin; 0 turns the bins off */
-    bool is_roomy;             /* it has bins, and its arena has no limit */
     uint64_t cursor;           /* among the listed pages, so that each gets its turn */
     /* Taken from pages less given back to them. These wrap: blocks move between threads. */
     _Atomic uint64_t out_blocks, out_bytes;
@@ -55,8 +57,8 @@ void wfe_cache_init(struct cache *cache, struct heap *heap, struct wfe_impl_bin 
 void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment);
 /* Memory for a table of counters, or NULL. It is in no tally. */
 void *wfe_cache_take_table(struct cache *cache);
-/* `cache` is NULL for a thread that has none. At most OVERFLOW_GROUPS frees into pages, or one put
- * on the shelf. */
+/* `cache` is NULL for a thread that has none. At most OVERFLOW_GROUPS frees into pages, or
+ * OVERFLOW_PAGES for a bin that has grown. */
 void wfe_cache_free(struct cache *cache, void *block);
 /* Empties the bins and disowns the pages. */
 void wfe_cache_flush(struct cache *cache);

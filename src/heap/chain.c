@@ -2,29 +2,9 @@
 
 #include "platform/compare.h"
 
-enum {
-    /* So many blocks are taken to show how the rest of a chain lies. */
-    SAMPLE_BLOCKS = 8
-};
-
 static uintptr_t next_of(uintptr_t block, size_t usable)
 {
     return *wfe_impl_header((void *)block, usable);
-}
-
-/* In order, at least every other link stays in its page, since a page has two blocks or more. */
-bool wfe_chain_is_orderly(struct chain chain)
-{
-    const size_t usable = page_of(chain.head)->head.usable_bytes;
-    const uint64_t links = smaller(chain.count, SAMPLE_BLOCKS) - 1;
-    uintptr_t block = (uintptr_t)chain.head;
-    uint64_t inner = 0;
-    for (uint64_t i = 0; i < links; i++) {
-        const uintptr_t next = next_of(block, usable);
-        inner += (next ^ block) < PAGE_BYTES ? 1 : 0;
-        block = next;
-    }
-    return inner >= links / 2;
 }
 
 unsigned wfe_chain_free_group(struct chain *chain)
@@ -55,16 +35,24 @@ void wfe_chain_free(struct chain chain)
     }
 }
 
-struct chain wfe_chain_split(struct chain *chain, unsigned kept)
+/* A link to the place next to a block stays in its page, since no block lies in a page's header or
+ * reaches past its end. No load's address waits for another load, so this is several times as fast
+ * as following the links. */
+struct adjacent wfe_chain_adjacent(const void *head)
 {
-    const size_t usable = page_of(chain->head)->head.usable_bytes;
-    wfe_impl_header_t head = (uintptr_t)chain->head;
-    wfe_impl_header_t *link = &head;
-    for (unsigned count = 0; count < kept; count++) {
-        link = wfe_impl_header((void *)*link, usable);
-    }
-    const struct chain others = {(void *)*link, chain->count - kept};
-    *link = 0;
-    *chain = (struct chain){(void *)head, kept};
-    return others;
+    const struct page *const page = page_of(head);
+    const size_t usable = page->head.usable_bytes;
+    const uintptr_t start = (uintptr_t)head;
+    const uintptr_t stride = page->head.block_bytes;
+    const uintptr_t step = next_of(start, usable) > start ? stride : -stride;
+    uintptr_t behind = usable - step;
+    uintptr_t end = start;
+    __asm__("" : "+r"(behind)); /* keeps the loop to three instructions */
+    do {
+        end += step;
+    } while (next_of(end, behind) == end);
+    end -= step;
+    const unsigned first = page_block_index(page, (void *)smaller(start, end));
+    return (struct adjacent){wfe_impl_header((void *)end, usable), first,
+                             page_block_index(page, (void *)larger(start, end)) - first + 1};
 }

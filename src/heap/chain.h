@@ -7,14 +7,16 @@
 /* Frees them all into their pages. A round for each group. */
 void wfe_chain_free(struct chain chain);
 
-/* The others take a chain that is not empty. */
-
-/* Whether its first few blocks lie together, as they do after a burst that was freed in order. */
-bool wfe_chain_is_orderly(struct chain chain);
-/* Frees a group: the blocks at its start that share a word of a page's free map. Returns how many,
- * which is at most WORD_BITS. */
+/* Frees a group: the blocks at the start of a chain that share a word of a page's free map. Returns
+ * how many, which is 1 to WORD_BITS. */
 unsigned wfe_chain_free_group(struct chain *chain);
-/* Leaves the first `kept` blocks, and returns the others. */
-struct chain wfe_chain_split(struct chain *chain, unsigned kept);
+
+/* Blocks of a chain that each lie next to the one before, as a burst leaves them. */
+struct adjacent {
+    wfe_impl_header_t *last_link;
+    unsigned first, count; /* the lowest index in their page, and how many */
+};
+/* Those that start with this block. A round for each, so at most a page's. */
+struct adjacent wfe_chain_adjacent(const void *head);
 
 #endif

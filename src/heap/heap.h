@@ -12,7 +12,8 @@ enum {
     CHUNK_MIN_PAGES = 4,
     /* A memory checker cannot guard what the back end has got back, so under one the last few huge
      * blocks are kept for a while. */
-    QUARANTINED_BLOCKS = 4
+    QUARANTINED_BLOCKS = 4,
+    SHELF_PLACES = WORD_BITS
 };
 
 /* Metadata memory from the back end. Its first cache line is this header. */
@@ -21,9 +22,17 @@ struct slab {
     size_t bytes;
 };
 
+/* See shelf.h. All zero when empty. The words have a bit for each place. */
+struct shelf {
+    _Alignas(CACHE_LINE) _Atomic uint64_t used;
+    _Atomic uint64_t listed[CLASS_COUNT];
+    void *tops[SHELF_PLACES]; /* the head of each place's newest chain */
+};
+
 struct heap {
-    uint64_t arena_id; /* never reused, unlike the arena's address */
-    bool reserved;     /* all of its memory was taken at creation */
+    uint64_t arena_id;   /* never reused, unlike the arena's address */
+    bool reserved;       /* all of its memory was taken at creation */
+    struct shelf *shelf; /* NULL if it has a limit */
     struct supply supply;
 
     /* Under the supply's lock. */
@@ -40,20 +49,13 @@ struct heap {
      */
     _Alignas(CACHE_LINE) _Atomic uint64_t returned_blocks[CLASS_LARGE + 1];
     _Atomic uint64_t returned_large_bytes;
-    _Atomic uint64_t marks;                                   /* see marks.c */
-    _Alignas(CACHE_LINE) _Atomic uint64_t shelf[CLASS_COUNT]; /* see shelf.h */
+    _Atomic uint64_t marks; /* see marks.c */
 };
 
 static inline void link_slab(struct heap *heap, struct slab *slab, size_t bytes)
 {
     *slab = (struct slab){heap->slabs, bytes};
     heap->slabs = slab;
-}
-
-/* Without a limit, memory that lies ready for one size class matters less than speed. */
-static inline bool heap_is_unlimited(const struct heap *heap)
-{
-    return heap->supply.limit == SIZE_MAX;
 }
 
 /* See QUARANTINED_BLOCKS. Checked mode needs it to tell a double free from a foreign pointer. */

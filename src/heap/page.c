@@ -253,6 +253,20 @@ void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask, unsig
     discard_with_table(return_blocks(page, word, mask, count));
 }
 
+/* An owner may take the first words' blocks meanwhile, but the caller's references keep the page.
+ */
+void wfe_page_free_adjacent(struct page *page, unsigned first, unsigned count)
+{
+    const unsigned last_word = (first + count - 1) / WORD_BITS;
+    uint64_t mask = ~low_bits(first % WORD_BITS);
+    for (unsigned word = first / WORD_BITS; word < last_word; word++) {
+        atomic_fetch_or(&page->free_map[word], mask); /* as in return_blocks() */
+        mask = UINT64_MAX;
+    }
+    wfe_page_free_blocks(page, last_word, mask & low_bits(first + count - last_word * WORD_BITS),
+                         count);
+}
+
 void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void *context),
                         void *context)
 {

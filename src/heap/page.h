@@ -23,8 +23,8 @@ enum {
 };
 
 union side {
-    void *next;     /* while parked or shelved */
-    uintptr_t word; /* while marked, shelved, or waiting for its destructor */
+    void *next;     /* while parked */
+    uintptr_t word; /* while marked, or waiting for its destructor */
 };
 
 struct page {
@@ -131,6 +131,8 @@ void wfe_page_disown(struct page *page);
 
 /* Frees the `count` blocks in `mask`, of one word of the free map. Any thread; wait-free. */
 void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask, unsigned count);
+/* The same for `count` adjacent blocks from index `first`. A step for each word of the map. */
+void wfe_page_free_adjacent(struct page *page, unsigned first, unsigned count);
 
 void wfe_page_free_table(void *table);
 

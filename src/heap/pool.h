@@ -120,15 +120,10 @@ static inline struct chunk *pool_chunks(const struct pool *pool)
     return atomic_load_explicit(&pool->chunks, memory_order_acquire);
 }
 
-/* Never too low for a put that has finished. Pairs with the CAS in refresh(). */
-static inline unsigned pool_longest_run(const struct pool *pool, unsigned list)
-{
-    return atomic_load(&pool->root.node.lists[list]) & SUMMARY_RUN;
-}
-
+/* Never falsely "no" for a put that has finished. Pairs with the CAS in refresh(). */
 static inline bool pool_has(const struct pool *pool, unsigned list)
 {
-    return pool_longest_run(pool, list) != 0;
+    return (atomic_load(&pool->root.node.lists[list]) & SUMMARY_RUN) != 0;
 }
 
 /* The pool starts out zeroed, and so does each node that is added. To add a chunk, first add

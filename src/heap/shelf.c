@@ -1,93 +1,112 @@
 #include "heap/shelf.h"
 
-#include "platform/compare.h"
-
 enum {
-    /* A class's word is the address of its newest chain, and this flag. */
-    BUSY_BIT = 0,
-    /* The heap grows if so much of the shelf has not made room. That is less work than faulting a
-     * chunk in, and the heap still gains at most half of what the shelf loses. */
-    RELEASED_BYTES = 2 * CHUNK_PAGES * PAGE_BYTES
+    /* As much as a chunk, which is also what the heap may grow by while a place is out of reach. */
+    PLACE_PAGES = CHUNK_PAGES,
+    SHELF_PAGES = SHELF_PLACES * PLACE_PAGES
 };
 
-/* Relaxed: the caller has set the flag, or only wants a hint. */
-static void *top_of(const _Atomic uint64_t *stack)
+/* A shelved page has at least two side words, and no other use for them. */
+enum {
+    SIDE_BELOW, /* the head of the next chain in its place */
+    SIDE_HEIGHT /* the pages in its place, up to this one */
+};
+
+static uintptr_t height_of(const void *head)
 {
-    return (void *)(counter_get(stack) & ~bit(BUSY_BIT));
+    return head != NULL ? page_of(head)->side[SIDE_HEIGHT].word : 0;
 }
 
-/* Also clears the flag. Release: pairs with the next put_bit(), and hands the chains over. */
-static void set_top(_Atomic uint64_t *stack, const void *top)
+/* Pairs with the put_bit() or take_bit() by which the next thread gets the place. */
+static void let_go(struct shelf *shelf, unsigned size_class, unsigned place)
 {
-    atomic_store_explicit(stack, (uintptr_t)top, memory_order_release);
+    if (shelf->tops[place] != NULL) {
+        atomic_fetch_or(&shelf->listed[size_class], bit(place));
+    } else {
+        atomic_fetch_and(&shelf->used, ~bit(place));
+    }
 }
 
-/* The first block's side word leads to the chain below, and the second one's has the count. */
-bool wfe_shelf_put(struct heap *heap, unsigned size_class, struct chain *chain, unsigned kept)
+/* For a place that the caller has got, and then no longer has. False if it is full. */
+static bool push(struct shelf *shelf, unsigned place, void *head)
 {
-    _Atomic uint64_t *const stack = &heap->shelf[size_class];
-    if (!put_bit(stack, BUSY_BIT)) {
-        return false;
+    struct page *const page = page_of(head);
+    const uintptr_t height = height_of(shelf->tops[place]);
+    if (height < PLACE_PAGES) {
+        page->side[SIDE_BELOW].next = shelf->tops[place];
+        page->side[SIDE_HEIGHT].word = height + 1;
+        shelf->tops[place] = head;
     }
-    const struct chain others = wfe_chain_split(chain, kept);
-    if (others.count > 1) {
-        block_side((void *)*header_of(others.head))->word = others.count;
+    let_go(shelf, (unsigned)page->head.size_class, place);
+    return height < PLACE_PAGES;
+}
+
+/* Here and below, the words' loads are relaxed: they only pick a bit to try. A class's highest
+ * place is most likely its newest, which has room, and whose blocks may still be in the CPU's
+ * cache. */
+bool wfe_shelf_put(struct heap *heap, void *head)
+{
+    struct shelf *const shelf = heap->shelf;
+    _Atomic uint64_t *const listed = &shelf->listed[page_of(head)->head.size_class];
+    const uint64_t own = counter_get(listed);
+    if (own != 0 && take_bit(listed, highest_bit(own)) && push(shelf, highest_bit(own), head)) {
+        return true;
     }
-    block_side(others.head)->next = top_of(stack);
-    set_top(stack, others.head);
-    return true;
+    /* Below its highest place, a class would put only one page in each. */
+    const uint64_t vacant =
+        ~counter_get(&shelf->used) & (own != 0 ? ~low_bits(highest_bit(own) + 1) : UINT64_MAX);
+    return vacant != 0 && put_bit(&shelf->used, lowest_bit(vacant)) &&
+           push(shelf, lowest_bit(vacant), head);
 }
 
 struct chain wfe_shelf_take(struct heap *heap, unsigned size_class)
 {
-    _Atomic uint64_t *const stack = &heap->shelf[size_class];
-    if (top_of(stack) == NULL || !put_bit(stack, BUSY_BIT)) {
-        return (struct chain){0};
+    struct shelf *const shelf = heap->shelf;
+    for (uint64_t left = counter_get(&shelf->listed[size_class]); left != 0;) {
+        const unsigned place = highest_bit(left);
+        if (take_bit(&shelf->listed[size_class], place)) {
+            void *const head = shelf->tops[place];
+            shelf->tops[place] = page_of(head)->side[SIDE_BELOW].next;
+            let_go(shelf, size_class, place);
+            return (struct chain){head, page_of(head)->capacity};
+        }
+        left &= ~bit(place);
     }
-    void *const head = top_of(stack);
-    set_top(stack, head != NULL ? block_side(head)->next : NULL);
-    if (head == NULL) {
-        return (struct chain){0};
-    }
-    const void *const second = (void *)*header_of(head);
-    return (struct chain){head, second != NULL ? (unsigned)block_side(second)->word : 1};
+    return (struct chain){0};
 }
 
-/* Frees one chain, and takes its bytes off `*quota`. False if it found none, or the quota is spent.
- * The largest classes come first, since they empty a page with the least work. */
-static bool release(struct heap *heap, uint64_t *quota)
+/* False if it finds no page. A step for each class, and at most one for each of its places. */
+static bool empty_one(struct heap *heap)
 {
-    for (unsigned size_class = CLASS_COUNT; *quota > 0 && size_class-- > 0;) {
+    if (heap->shelf == NULL || counter_get(&heap->shelf->used) == 0) {
+        return false;
+    }
+    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         const struct chain chain = wfe_shelf_take(heap, size_class);
         if (chain.count > 0) {
-            *quota -= smaller(*quota, (uint64_t)chain.count * wfe_class_strides[size_class]);
-            wfe_chain_free(chain);
+            wfe_page_free_adjacent(page_of(chain.head), 0, chain.count);
             return true;
         }
     }
     return false;
 }
 
+/* Here and below, threads that keep shelving cannot prolong the loop. */
 bool wfe_shelf_take_pages(struct heap *heap, struct place *first, unsigned count)
 {
-    uint64_t quota = heap_is_unlimited(heap) ? RELEASED_BYTES : 0;
-    while (quota > 0 && pool_longest_run(&heap->pool, LIST_EMPTY) < count &&
-           release(heap, &quota)) {
+    for (unsigned emptied = 0; heap->shelf != NULL && emptied < SHELF_PAGES; emptied++) {
+        if (wfe_pool_take(&heap->pool, LIST_EMPTY, count, 0, first)) {
+            return true;
+        }
+        if (!empty_one(heap)) {
+            break;
+        }
     }
     return wfe_heap_take_pages(heap, first, count);
 }
 
-/* No more than the heap holds, so threads that keep shelving cannot prolong this. */
 void wfe_shelf_clear(struct heap *heap)
 {
-    uint64_t quota = counter_get(&heap->supply.held);
-    while (release(heap, &quota)) {
-    }
-}
-
-void wfe_shelf_forget_others(struct heap *heap)
-{
-    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        set_top(&heap->shelf[size_class], top_of(&heap->shelf[size_class]));
+    for (unsigned emptied = 0; emptied < SHELF_PAGES && empty_one(heap); emptied++) {
     }
 }

@@ -90,10 +90,13 @@ void wfe_heap_decay(struct heap *heap, uint64_t now_ms)
         return;
     }
     wfe_lock(&heap->supply.lock);
-    if (now_ms >= heap->aged_at_ms + DECAY_MS) {
-        heap->aged_at_ms = now_ms;
-        wfe_shelf_clear(heap);
-        give_back(heap, true);
-    }
+    const bool is_due = now_ms >= heap->aged_at_ms + DECAY_MS;
+    heap->aged_at_ms = is_due ? now_ms : heap->aged_at_ms;
     wfe_unlock(&heap->supply.lock);
+    if (is_due) {
+        wfe_shelf_clear(heap); /* outside the lock, which growth needs */
+        wfe_lock(&heap->supply.lock);
+        give_back(heap, true);
+        wfe_unlock(&heap->supply.lock);
+    }
 }

@@ -1,7 +1,6 @@
 #include "reclaim/quiet.h"
 
 #include "heap/marks.h"
-#include "heap/shelf.h"
 #include "reclaim/help.h"
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
@@ -55,7 +54,6 @@ void wfe_domain_forget_operations(struct domain *domain, const struct tally doom
         wfe_parked_repair(record, census.entered);
     }
     wfe_marks_repair(&domain->heap);
-    wfe_shelf_forget_others(&domain->heap);
     if (heap_has_marks(&domain->heap) || counter_get(&domain->hold_blocks) != 0) {
         wfe_heap_each_page(&domain->heap, count_page, &census);
     }

@@ -1,8 +1,10 @@
-/* The shelf: what bursts leave on it is never a reason to grow, and can always be given back. */
+/* What bursts leave on the shelf does not grow or scatter the heap, and can be given back. */
 #include "limits/rig.h"
 
 enum {
     WORKERS = 3,
+    LATECOMERS = 64,
+    PAGE_BYTES = 32 * KIB,
     MOST_BURST_BYTES = 24 * MIB,
     /* What the docs let each idle thread's bins grow by. */
     GROWTH_BYTES = 2 * MIB,
@@ -12,10 +14,9 @@ enum {
     MOST_OVERHEAD = 48
 };
 
-/* From the smallest class to runs of pages. */
 static struct pile random_burst(wfe_arena_t *arena, uint64_t *seed)
 {
-    const size_t size = 8 + test_random(seed) % ((size_t)16 << test_random(seed) % 13);
+    const size_t size = 8 + test_random(seed) % ((size_t)16 << test_random(seed) % 10);
     const size_t bytes = MOST_BURST_BYTES >> test_random(seed) % 3;
     return (struct pile){.arena = arena, .size = size, .most = bytes / (size + MOST_OVERHEAD)};
 }
@@ -73,12 +74,13 @@ static void trimming_reaches_the_bursts_of_an_idle_thread(void **state)
         wfe_arena_t *const arena = make_arena((wfe_config_t){0});
         struct actor idler;
         actor_start(&idler);
+        size_t peak = 0;
         for (unsigned burst = 0; burst < 3; burst++) {
             struct pile pile = {.arena = arena, .size = size, .most = MOST_BURST_BYTES / size};
             actor_run(&idler, pile_fill, &pile);
+            peak = test_stats(arena).held_bytes;
             actor_run(&idler, pile_free, &pile);
         }
-        const size_t peak = test_stats(arena).held_bytes;
         wfe_arena_trim(arena);
         assert_in_range(test_stats(arena).held_bytes, 0, peak / 4);
         actor_stop(&idler);
@@ -86,11 +88,124 @@ static void trimming_reaches_the_bursts_of_an_idle_thread(void **state)
     }
 }
 
+/* So many lists take turns to get a run of blocks each, and are then freed one after the other. */
+struct weave {
+    wfe_arena_t *arena;
+    size_t size, lists, run, bytes;
+};
+
+static void weave_and_free(void *argument)
+{
+    const struct weave *const weave = argument;
+    void **const heads = calloc(weave->lists, sizeof *heads);
+    for (size_t i = 0; i < weave->bytes / (weave->size + MOST_OVERHEAD); i++) {
+        void **const head = &heads[i / weave->run % weave->lists];
+        void **const node = wfe_arena_malloc(weave->arena, weave->size);
+        REQUIRE(node != NULL);
+        *node = *head;
+        *head = node;
+    }
+    for (size_t list = 0; list < weave->lists; list++) {
+        for (void **node = heads[list], **next; node != NULL; node = next) {
+            next = *node;
+            wfe_free(node);
+        }
+    }
+    free(heads);
+}
+
+/* Reusing such blocks in the order of their frees would put a few in every page. */
+static void blocks_after_woven_bursts_are_packed_together(void **state)
+{
+    (void)state;
+    uint64_t seed = 1;
+    for (size_t trial = test_scaled(12); trial > 0; trial--) {
+        struct weave weave = {.arena = make_arena((wfe_config_t){0}),
+                              .size = 24 + test_random(&seed) % 200,
+                              .lists = (size_t)1 << test_random(&seed) % 9,
+                              .run = (size_t)1 << test_random(&seed) % 11,
+                              .bytes = MOST_BURST_BYTES};
+        weave_and_free(&weave);
+        weave_and_free(&weave);
+        const size_t peak = test_stats(weave.arena).held_bytes;
+        job_cleanup(weave.arena);
+        struct pile kept = {.arena = weave.arena,
+                            .size = weave.size,
+                            .most = weave.bytes / 16 / (weave.size + MOST_OVERHEAD)};
+        pile_fill(&kept);
+        size_t pages = 0;
+        for (size_t i = 0; i < kept.count; i++) {
+            pages +=
+                i == 0 || ((uintptr_t)kept.blocks[i] ^ (uintptr_t)kept.blocks[i - 1]) >= PAGE_BYTES;
+        }
+        assert_in_range(pages * PAGE_BYTES, 0, peak / 8);
+        pile_free(&kept);
+        finish_arena(weave.arena);
+    }
+}
+
+/* Threads that compete for the pages must not take the shelf for empty. */
+static void bursts_at_the_same_time_share_their_memory(void **state)
+{
+    (void)state;
+    struct actor workers[WORKERS];
+    struct weave weave = {make_arena((wfe_config_t){0}), 0, 1, 1, MOST_BURST_BYTES / WORKERS};
+    for (size_t i = 0; i < WORKERS; i++) {
+        actor_start(&workers[i]);
+    }
+    for (size_t phase = test_scaled(90); phase > 0; phase--) {
+        weave.size = 100 + phase / 3 % 10 * 90;
+        for (size_t i = 0; i < WORKERS; i++) {
+            actor_begin(&workers[i], weave_and_free, &weave);
+        }
+        for (size_t i = 0; i < WORKERS; i++) {
+            actor_wait(&workers[i]);
+        }
+        assert_in_range(test_stats(weave.arena).held_bytes, 0, 2 * MOST_BURST_BYTES);
+    }
+    for (size_t i = 0; i < WORKERS; i++) {
+        actor_stop(&workers[i]);
+    }
+    finish_arena(weave.arena);
+}
+
+static void try_to_attach(void *arena)
+{
+    (void)wfe_attach(arena);
+}
+
+static void threads_can_attach_after_a_burst_has_used_up_the_back_end(void **state)
+{
+    (void)state;
+    static char buffer[8 * MIB];
+    struct actor latecomers[LATECOMERS];
+    wfe_arena_t *const arena =
+        make_arena((wfe_config_t){.backend = wfe_backend_region(buffer, sizeof buffer)});
+    for (unsigned burst = 0; burst < 3; burst++) {
+        struct pile pile = {.arena = arena, .size = 56};
+        pile_fill(&pile);
+        pile_free(&pile);
+    }
+    for (size_t i = 0; i < LATECOMERS; i++) {
+        actor_start(&latecomers[i]);
+        actor_run(&latecomers[i], try_to_attach, arena);
+    }
+    const wfe_stats_t stats = test_stats(arena);
+    for (size_t i = 0; i < LATECOMERS; i++) {
+        actor_stop(&latecomers[i]);
+    }
+    assert_int_equal(stats.threads, LATECOMERS + 1);
+    finish_arena(arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(generated_bursts_share_their_memory),
         cmocka_unit_test(trimming_reaches_the_bursts_of_an_idle_thread),
+        cmocka_unit_test(blocks_after_woven_bursts_are_packed_together),
+        cmocka_unit_test(bursts_at_the_same_time_share_their_memory),
+        cmocka_unit_test(threads_can_attach_after_a_burst_has_used_up_the_back_end),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,16 +1,15 @@
 /* What the heap offers the rest of the library: marks, counters, lookup, decay and the shelf. */
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include "arena/arena.h"
 #include "core/fixture.h"
 #include "heap/counts.h"
 #include "heap/find.h"
 #include "heap/marks.h"
+#include "heap/shelf.h"
 #include "heap/trim.h"
 
 enum {
-    BLOCKS = 3000
+    BLOCKS = 3000,
+    HALF_PAGE = 16000
 };
 
 static void *blocks[BLOCKS];
@@ -157,34 +156,93 @@ static void decay_takes_only_what_has_stayed_empty(void **state)
     fixture_close(fixture);
 }
 
-/* The flag is left as by a thread that stalls, and then vanishes in a fork. */
-static void a_busy_shelf_holds_up_nobody_and_outlasts_a_fork(void **state)
+/* The first burst makes the bin grow. False in the debugging modes, which have no bins. */
+static bool repeat_burst(struct fixture fixture, size_t size, unsigned count, unsigned rounds)
+{
+    if (fixture.arena->domain.debug) {
+        return false;
+    }
+    void **const burst = test_calloc(count, sizeof *burst);
+    for (unsigned round = 0; round < rounds; round++) {
+        for (unsigned i = 0; i < count; i++) {
+            burst[i] = wfe_alloc_block(fixture.self, size);
+        }
+        for (unsigned i = 0; i < count; i++) {
+            wfe_free(burst[i]);
+        }
+    }
+    test_free(burst);
+    return true;
+}
+
+static bool shelve(struct fixture fixture, unsigned pages)
+{
+    return repeat_burst(fixture, HALF_PAGE, 2 * pages, 2);
+}
+
+static void a_thread_that_stalls_at_the_shelf_holds_up_one_place(void **state)
 {
     (void)state;
     const struct fixture fixture = fixture_with(0);
     struct heap *const heap = &fixture.arena->domain.heap;
-    _Atomic uint64_t *const top = &heap->shelf[class_of_size(PAGE_BYTES / 3)];
-    use_pages(fixture, 400);
-    if (!fixture.arena->domain.debug) {
-        assert_int_not_equal(*top, 0);
-        const uint64_t busy = *top |= 1;
-        use_pages(fixture, 400);
+    _Atomic uint64_t *const listed = &heap->shelf->listed[class_of_size(HALF_PAGE)];
+    if (shelve(fixture, 4 * CHUNK_PAGES)) {
+        assert_true(take_bit(listed, 1));
+        const size_t before = heap->pooled_pages;
+        shelve(fixture, 4 * CHUNK_PAGES);
+        assert_in_range(heap->pooled_pages, before, before + 3 * CHUNK_PAGES / 2);
         wfe_arena_trim(fixture.arena);
-        assert_int_equal(*top, busy);
-        assert_in_range(heap->pooled_pages, 100, 250);
-        const pid_t child = fork();
-        if (child == 0) {
-            wfe_arena_trim(fixture.arena);
-            _exit(heap->pooled_pages == 0 ? 0 : 1);
-        }
-        int status = -1;
-        assert_int_equal(waitpid(child, &status, 0), child);
-        assert_int_equal(status, 0);
-        *top = busy - 1;
+        assert_int_equal(heap->shelf->used, bit(1));
+        *listed |= bit(1);
     }
     wfe_arena_trim(fixture.arena);
     assert_int_equal(heap->pooled_pages, 0);
     fixture_close(fixture);
+}
+
+static void a_full_shelf_loses_nothing_and_makes_room_for_runs(void **state)
+{
+    (void)state;
+    const struct fixture fixture = fixture_with(0);
+    struct heap *const heap = &fixture.arena->domain.heap;
+    const unsigned pages = (SHELF_PLACES + 4) * CHUNK_PAGES;
+    if (shelve(fixture, pages)) {
+        assert_int_equal(heap->shelf->used, UINT64_MAX);
+        const size_t before = heap->pooled_pages;
+        for (unsigned i = 0; i < pages / 4; i++) {
+            blocks[i] = wfe_alloc_block(fixture.self, 2 * PAGE_BYTES);
+        }
+        assert_int_equal(heap->pooled_pages, before);
+        for (unsigned i = 0; i < pages / 4; i++) {
+            wfe_free(blocks[i]);
+        }
+    }
+    wfe_arena_trim(fixture.arena);
+    assert_int_equal(heap->pooled_pages, 0);
+    fixture_close(fixture);
+}
+
+/* Each length leaves another remainder of a page between the whole ones. */
+static void a_repeated_burst_of_any_length_goes_to_the_shelf(void **state)
+{
+    (void)state;
+    const size_t size = 56;
+    const unsigned size_class = class_of_size(size);
+    const unsigned page_blocks = wfe_page_capacity(size_class);
+    const unsigned in_bin = (BIN_GROWTH_BYTES + BIN_BYTES) / wfe_class_strides[size_class];
+    for (unsigned more = 0; more < test_scaled(page_blocks); more += 7) {
+        const struct fixture fixture = fixture_with(0);
+        unsigned shelved = 0;
+        if (repeat_burst(fixture, size, in_bin + 20 * page_blocks + more, 4)) {
+            struct chain chain;
+            while ((chain = wfe_shelf_take(&fixture.arena->domain.heap, size_class)).count > 0) {
+                wfe_chain_free(chain);
+                shelved++;
+            }
+            assert_in_range(shelved, 15, 30);
+        }
+        fixture_close(fixture);
+    }
 }
 
 int main(void)
@@ -194,7 +252,9 @@ int main(void)
         cmocka_unit_test(counters_are_apart_uncounted_and_go_with_their_pages),
         cmocka_unit_test(any_address_in_a_block_finds_it),
         cmocka_unit_test(decay_takes_only_what_has_stayed_empty),
-        cmocka_unit_test(a_busy_shelf_holds_up_nobody_and_outlasts_a_fork),
+        cmocka_unit_test(a_thread_that_stalls_at_the_shelf_holds_up_one_place),
+        cmocka_unit_test(a_repeated_burst_of_any_length_goes_to_the_shelf),
+        cmocka_unit_test(a_full_shelf_loses_nothing_and_makes_room_for_runs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -18,9 +18,10 @@ enum {
     /* Too many to a page for its header to hold their counters. */
     TABLED_SIZE = 700,
     SHARED_BLOCKS = 3,
-    BURSTS = 3,
-    /* Several times what a bin of either class holds. */
-    BURST_BLOCKS = 10
+    BURSTS = 4,
+    BURST_BLOCKS = 24,
+    /* Just enough for a bin to use the shelf, so that short bursts overflow it. */
+    GROWTH_BYTES = 3 * PAGE_BYTES
 };
 
 static struct exchange {
@@ -102,14 +103,15 @@ void heap_runs(void)
     run_exchange(sizes, sizeof sizes / sizeof *sizes, (size_t)16 * PAGE_BYTES);
 }
 
-/* Each burst goes over the shelf, where other threads take, release and add chains meanwhile. */
+/* Each burst goes over the shelf, where other threads take, empty and add pages meanwhile. */
 static void repeat_bursts(struct actor *self)
 {
+    const struct shelf *const shelf = arena->domain.heap.shelf;
+    const size_t size = exchange.sizes[random_below(exchange.size_count)];
+    const unsigned count = BURST_BLOCKS - random_below(BURST_BLOCKS / 2);
+    record_of(attached())->cache.growth_left = GROWTH_BYTES;
     for (unsigned burst = 0; burst < BURSTS; burst++) {
         uint64_t *blocks[BURST_BLOCKS];
-        const size_t size = exchange.sizes[random_below(exchange.size_count)];
-        const _Atomic uint64_t *const top = &arena->domain.heap.shelf[class_of_size(size)];
-        const unsigned count = 1 + random_below(BURST_BLOCKS);
         for (unsigned i = 0; i < count; i++) {
             blocks[i] = new_block(size);
             user_write(blocks[i], self->index);
@@ -117,11 +119,12 @@ static void repeat_bursts(struct actor *self)
         for (unsigned i = 0; i < count; i++) {
             REQUIRE(user_read(blocks[i]) == self->index, "two threads have one block");
             wfe_free(blocks[i]);
-            const uint64_t seen = *top;
-            count_if(seen > 1, EVENT_SHELVED);
-            count_if(seen % 2 != 0, EVENT_PAGE_RACE);
+            const uint64_t listed = shelf->listed[class_of_size(QUARTER_PAGE)] |
+                                    shelf->listed[class_of_size(HALF_PAGE)];
+            count_if(listed != 0, EVENT_SHELVED);
+            count_if(listed != shelf->used, EVENT_PAGE_RACE);
         }
-        if (one_in(4)) {
+        if (one_in(8)) {
             count_if(wfe_arena_trim(arena) > 0, EVENT_TRIMMED);
         }
     }
