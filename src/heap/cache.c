@@ -50,7 +50,7 @@ static unsigned doubled(unsigned capacity, unsigned most)
 
 static void reset(struct cache *cache)
 {
-    cache->growth_left = cache->heap->shelf != NULL ? BIN_GROWTH_BYTES : 0;
+    cache->growth_left = cache->heap->supply.limit == SIZE_MAX ? BIN_GROWTH_BYTES : 0;
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         set_bin(cache, size_class, (struct chain){0}, usual_capacity(cache, size_class));
         cache->sizes[size_class].given_back = 0;
@@ -143,19 +143,18 @@ static unsigned grown_capacity(struct cache *cache, unsigned size_class, unsigne
     return capacity + again;
 }
 
-/* Only a bin that has grown is so large, so its heap has a shelf. */
 static bool holds_pages(unsigned size_class, size_t capacity)
 {
     return capacity * wfe_class_strides[size_class] >= SHELVING_BIN_BYTES;
 }
 
 /* Takes a shelved page, or else up to half a bin from one page. For the largest usual bin that is a
- * word of the free map. */
+ * word of the free map. Listed pages come first, since no other class can use their free blocks. */
 static void *refill(struct cache *cache, unsigned size_class)
 {
     const unsigned capacity = bin_capacity(cache, size_class);
     struct chain taken = {0};
-    if (holds_pages(size_class, capacity)) {
+    if (holds_pages(size_class, capacity) && !pool_has(&cache->heap->pool, size_class)) {
         taken = wfe_shelf_take(cache->heap, size_class);
     }
     if (taken.count == 0) {

@@ -25,7 +25,7 @@ enum {
     LISTED_PAGE_TRIES = 2
 };
 
-_Static_assert(SHELVING_BIN_BYTES > BIN_BYTES, "a bin that has not grown needs no shelf");
+_Static_assert(SHELVING_BIN_BYTES > BIN_BYTES, "the step bounds are for bins that do not grow");
 
 struct cache {
     struct heap *heap;

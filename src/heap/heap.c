@@ -127,7 +127,7 @@ void wfe_heap_init(struct heap *heap, char *memory, size_t size)
     wfe_pool_init(&heap->pool);
     heap->metadata_next = memory;
     heap->metadata_end = memory + size;
-    if (heap->supply.limit == SIZE_MAX) {
+    if (heap->supply.limit == SIZE_MAX && supply_discards(&heap->supply)) {
         heap->shelf = zeroed_metadata(heap, sizeof *heap->shelf);
     }
     if (!heap->reserved) {

@@ -32,7 +32,7 @@ struct shelf {
 struct heap {
     uint64_t arena_id;   /* never reused, unlike the arena's address */
     bool reserved;       /* all of its memory was taken at creation */
-    struct shelf *shelf; /* NULL if it has a limit */
+    struct shelf *shelf; /* or NULL */
     struct supply supply;
 
     /* Under the supply's lock. */

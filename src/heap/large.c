@@ -81,6 +81,7 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
         if (block != NULL) {
             return block;
         }
+        wfe_shelf_clear(heap);
         pooled = pages <= CHUNK_PAGES &&
                  wfe_pool_take(&heap->pool, LIST_EMPTY, (unsigned)pages, 0, &first);
     }

@@ -47,6 +47,9 @@ static bool push(struct shelf *shelf, unsigned place, void *head)
 bool wfe_shelf_put(struct heap *heap, void *head)
 {
     struct shelf *const shelf = heap->shelf;
+    if (shelf == NULL) {
+        return false;
+    }
     _Atomic uint64_t *const listed = &shelf->listed[page_of(head)->head.size_class];
     const uint64_t own = counter_get(listed);
     if (own != 0 && take_bit(listed, highest_bit(own)) && push(shelf, highest_bit(own), head)) {
@@ -62,7 +65,8 @@ bool wfe_shelf_put(struct heap *heap, void *head)
 struct chain wfe_shelf_take(struct heap *heap, unsigned size_class)
 {
     struct shelf *const shelf = heap->shelf;
-    for (uint64_t left = counter_get(&shelf->listed[size_class]); left != 0;) {
+    uint64_t left = shelf != NULL ? counter_get(&shelf->listed[size_class]) : 0;
+    while (left != 0) {
         const unsigned place = highest_bit(left);
         if (take_bit(&shelf->listed[size_class], place)) {
             void *const head = shelf->tops[place];
@@ -75,38 +79,24 @@ struct chain wfe_shelf_take(struct heap *heap, unsigned size_class)
     return (struct chain){0};
 }
 
-/* False if it finds no page. A step for each class, and at most one for each of its places. */
-static bool empty_one(struct heap *heap)
-{
-    if (heap->shelf == NULL || counter_get(&heap->shelf->used) == 0) {
-        return false;
-    }
-    for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        const struct chain chain = wfe_shelf_take(heap, size_class);
-        if (chain.count > 0) {
-            wfe_page_free_adjacent(page_of(chain.head), 0, chain.count);
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Here and below, threads that keep shelving cannot prolong the loop. */
+/* It empties all of them, so that the pool can go on giving out the lowest pages first. */
 bool wfe_shelf_take_pages(struct heap *heap, struct place *first, unsigned count)
 {
-    for (unsigned emptied = 0; heap->shelf != NULL && emptied < SHELF_PAGES; emptied++) {
-        if (wfe_pool_take(&heap->pool, LIST_EMPTY, count, 0, first)) {
-            return true;
-        }
-        if (!empty_one(heap)) {
-            break;
-        }
+    if (heap->shelf != NULL && wfe_pool_take(&heap->pool, LIST_EMPTY, count, 0, first)) {
+        return true;
     }
+    wfe_shelf_clear(heap);
     return wfe_heap_take_pages(heap, first, count);
 }
 
+/* No more than it can hold, so threads that keep shelving cannot prolong this. */
 void wfe_shelf_clear(struct heap *heap)
 {
-    for (unsigned emptied = 0; emptied < SHELF_PAGES && empty_one(heap); emptied++) {
+    unsigned left = heap->shelf != NULL && counter_get(&heap->shelf->used) != 0 ? SHELF_PAGES : 0;
+    for (unsigned size_class = 0; left > 0 && size_class < CLASS_COUNT; size_class++) {
+        for (struct chain chain; left > 0 && (chain = wfe_shelf_take(heap, size_class)).count > 0;
+             left--) {
+            wfe_page_free_adjacent(page_of(chain.head), 0, chain.count);
+        }
     }
 }

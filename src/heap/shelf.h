@@ -3,9 +3,11 @@
  *
  * Freeing a page's blocks and linking them again costs a quarter of a long burst's time. A larger
  * bin would spare that too, but no other thread can empty a bin. Any thread can take a chain from
- * the shelf, or turn it into an empty page, and growing and trimming do that first. Only whole
- * pages are shelved: other chains would scatter later blocks, and might not make room when they are
- * freed.
+ * the shelf, or turn it into an empty page, as trimming and the need for a new chunk do.
+ *
+ * Only whole pages are shelved. Other chains would put a few later blocks in every page, and might
+ * make no room when they are freed. Whole pages may still put later blocks in every chunk, so a
+ * heap has a shelf only if its back end can discard the rest of a chunk, and it has no limit.
  *
  * The shelf has places, and each holds a stack of pages of one class. A place belongs to whoever
  * set its bit in `used`, until that thread lists it under a class, and then to whoever clears that
@@ -16,8 +18,6 @@
 #define WFE_HEAP_SHELF_H
 
 #include "heap/chain.h"
-
-/* These two need a heap that has a shelf. */
 
 /* Takes the chain of all of a page's blocks, unless there is no room. It tries two places. */
 bool wfe_shelf_put(struct heap *heap, void *head);

@@ -169,23 +169,45 @@ static void bursts_at_the_same_time_share_their_memory(void **state)
     finish_arena(weave.arena);
 }
 
+/* The default back end, until it is told to refuse. */
+struct miser {
+    wfe_backend_t backend;
+    bool refuses;
+};
+
+static void *miser_acquire(void *context, size_t size, size_t alignment)
+{
+    const struct miser *const miser = context;
+    return miser->refuses ? NULL : wfe_backend_mimalloc()->acquire(NULL, size, alignment);
+}
+
+/* An arena whose memory is all free, with most of it on the shelf, and that can get no more. */
+static wfe_arena_t *arena_after_bursts(struct miser *miser)
+{
+    *miser = (struct miser){.backend = *wfe_backend_mimalloc()};
+    miser->backend.context = miser;
+    miser->backend.acquire = miser_acquire;
+    wfe_arena_t *const arena = make_arena((wfe_config_t){.backend = &miser->backend});
+    for (unsigned burst = 0; burst < 3; burst++) {
+        struct pile pile = {.arena = arena, .size = 200, .most = burst == 0 ? 150000 : 0};
+        pile_fill(&pile);
+        pile_free(&pile);
+        miser->refuses = true;
+    }
+    return arena;
+}
+
 static void try_to_attach(void *arena)
 {
     (void)wfe_attach(arena);
 }
 
-static void threads_can_attach_after_a_burst_has_used_up_the_back_end(void **state)
+static void threads_attach_with_what_bursts_have_left(void **state)
 {
     (void)state;
-    static char buffer[8 * MIB];
+    struct miser miser;
     struct actor latecomers[LATECOMERS];
-    wfe_arena_t *const arena =
-        make_arena((wfe_config_t){.backend = wfe_backend_region(buffer, sizeof buffer)});
-    for (unsigned burst = 0; burst < 3; burst++) {
-        struct pile pile = {.arena = arena, .size = 56};
-        pile_fill(&pile);
-        pile_free(&pile);
-    }
+    wfe_arena_t *const arena = arena_after_bursts(&miser);
     for (size_t i = 0; i < LATECOMERS; i++) {
         actor_start(&latecomers[i]);
         actor_run(&latecomers[i], try_to_attach, arena);
@@ -198,6 +220,43 @@ static void threads_can_attach_after_a_burst_has_used_up_the_back_end(void **sta
     finish_arena(arena);
 }
 
+static void huge_blocks_fit_in_what_bursts_have_left(void **state)
+{
+    (void)state;
+    struct miser miser;
+    wfe_arena_t *const arena = arena_after_bursts(&miser);
+    assert_true(room_for(arena, 300 * KIB) >= 40);
+    finish_arena(arena);
+}
+
+/* Only their own class can use the gaps, and any class can use the burst's pages. */
+static void gaps_are_filled_before_a_bursts_pages(void **state)
+{
+    (void)state;
+    wfe_arena_t *const arena = make_arena((wfe_config_t){0});
+    struct pile table = {.arena = arena, .size = 200, .most = 160000};
+    struct pile burst = {.arena = arena, .size = table.size, .most = table.most / 2};
+    pile_fill(&table);
+    const size_t held = test_stats(arena).held_bytes;
+    pile_fill(&burst);
+    pile_free(&burst);
+    pile_fill(&burst);
+    table.count = 0;
+    for (size_t i = 0; i < table.most; i++) {
+        if (i / 16 % 2 == 0) {
+            table.blocks[table.count++] = table.blocks[i];
+        } else {
+            wfe_free(table.blocks[i]);
+        }
+    }
+    pile_free(&burst);
+    pile_fill(&table);
+    wfe_arena_trim(arena);
+    assert_in_range(test_stats(arena).held_bytes, 0, held + 2 * GROWTH_BYTES + OTHER_BYTES);
+    pile_free(&table);
+    finish_arena(arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -205,7 +264,9 @@ int main(void)
         cmocka_unit_test(trimming_reaches_the_bursts_of_an_idle_thread),
         cmocka_unit_test(blocks_after_woven_bursts_are_packed_together),
         cmocka_unit_test(bursts_at_the_same_time_share_their_memory),
-        cmocka_unit_test(threads_can_attach_after_a_burst_has_used_up_the_back_end),
+        cmocka_unit_test(threads_attach_with_what_bursts_have_left),
+        cmocka_unit_test(huge_blocks_fit_in_what_bursts_have_left),
+        cmocka_unit_test(gaps_are_filled_before_a_bursts_pages),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

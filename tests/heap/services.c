@@ -222,27 +222,39 @@ static void a_full_shelf_loses_nothing_and_makes_room_for_runs(void **state)
     fixture_close(fixture);
 }
 
-/* Each length leaves another remainder of a page between the whole ones. */
-static void a_repeated_burst_of_any_length_goes_to_the_shelf(void **state)
+/* The stray is freed at various times before the bin first overflows. */
+static void a_stray_block_keeps_no_burst_off_the_shelf(void **state)
 {
     (void)state;
     const size_t size = 56;
     const unsigned size_class = class_of_size(size);
     const unsigned page_blocks = wfe_page_capacity(size_class);
-    const unsigned in_bin = (BIN_GROWTH_BYTES + BIN_BYTES) / wfe_class_strides[size_class];
-    for (unsigned more = 0; more < test_scaled(page_blocks); more += 7) {
+    const unsigned count = BIN_GROWTH_BYTES / wfe_class_strides[size_class] + 20 * page_blocks;
+    void **const burst = test_calloc(count, sizeof *burst);
+    for (unsigned room = 1; room < test_scaled(page_blocks); room += 23) {
         const struct fixture fixture = fixture_with(0);
-        unsigned shelved = 0;
-        if (repeat_burst(fixture, size, in_bin + 20 * page_blocks + more, 4)) {
-            struct chain chain;
-            while ((chain = wfe_shelf_take(&fixture.arena->domain.heap, size_class)).count > 0) {
-                wfe_chain_free(chain);
-                shelved++;
-            }
-            assert_in_range(shelved, 15, 30);
+        void *stray = wfe_alloc_block(fixture.self, size);
+        const bool has_bins = repeat_burst(fixture, size, count, 2);
+        for (unsigned i = 0; i < count; i++) {
+            burst[i] = wfe_alloc_block(fixture.self, size);
         }
+        for (unsigned i = 0; i < count; i++) {
+            if (fixture.self->bins[size_class].room <= room) {
+                wfe_free(stray);
+                stray = NULL;
+            }
+            wfe_free(burst[i]);
+        }
+        unsigned shelved = 0;
+        for (struct chain chain;
+             (chain = wfe_shelf_take(&fixture.arena->domain.heap, size_class)).count > 0;
+             shelved++) {
+            wfe_chain_free(chain);
+        }
+        assert_in_range(shelved, has_bins ? 15 : 0, 30);
         fixture_close(fixture);
     }
+    test_free(burst);
 }
 
 int main(void)
@@ -253,7 +265,7 @@ int main(void)
         cmocka_unit_test(any_address_in_a_block_finds_it),
         cmocka_unit_test(decay_takes_only_what_has_stayed_empty),
         cmocka_unit_test(a_thread_that_stalls_at_the_shelf_holds_up_one_place),
-        cmocka_unit_test(a_repeated_burst_of_any_length_goes_to_the_shelf),
+        cmocka_unit_test(a_stray_block_keeps_no_burst_off_the_shelf),
         cmocka_unit_test(a_full_shelf_loses_nothing_and_makes_room_for_runs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
