@@ -10,6 +10,11 @@ target_compile_definitions(wfe_objects PRIVATE
                            _GNU_SOURCE $<$<BOOL:${WFE_HAZARD_ERAS}>:WFE_HAZARD_ERAS>)
 target_compile_options(wfe_objects PRIVATE ${wfe_atomics_flags} -pthread -fno-semantic-interposition
                        -Wmissing-prototypes -Wstrict-prototypes -Wshadow)
+# A prefetch for writing gets a line from another core in one exchange rather than two. Compilers
+# leave it out by default, though x86-64 processors since 2006 either have it or ignore it.
+if("-mcx16" IN_LIST wfe_atomics_flags)
+  target_compile_options(wfe_objects PRIVATE -mprfchw)
+endif()
 
 add_library(wfe SHARED $<TARGET_OBJECTS:wfe_objects>)
 add_library(wfe_static STATIC $<TARGET_OBJECTS:wfe_objects>)

@@ -198,8 +198,8 @@ static inline void *pop(wfe_thread_t *self, size_t offset, size_t usable, destru
     }
     bin->head = (void *)*wfe_impl_header(block, usable);
     /* The blocks of a long burst have left the CPU's cache, and it cannot follow many bins. */
-    __builtin_prefetch(bin->head);
-    __builtin_prefetch(wfe_impl_header(bin->head, usable));
+    __builtin_prefetch(bin->head, 1);
+    __builtin_prefetch(wfe_impl_header(bin->head, usable), 1);
     word_increment(&bin->room);
     block_stamp(block, usable, era, destroy);
     return block;
