@@ -267,7 +267,7 @@ uint64_t bound_unhold(struct shape shape)
 uint64_t bound_alloc(struct shape shape)
 {
     const uint64_t assist = 1 + bound_advance(shape) + pay(shape, FAVOUR_BLOCKS);
-    return 3 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
+    return 5 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
 }
 
 static uint64_t ledger_retired(struct shape shape)

@@ -131,6 +131,6 @@ uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages)
 
 uint64_t bound_cache_flush(struct heap_shape heap, uint64_t blocks)
 {
-    return blocks * page_free_blocks(heap) + CLASS_COUNT * (1 + SET_BIN + 2 * COUNTER) +
+    return blocks * page_free_blocks(heap) + CLASS_COUNT * (3 + SET_BIN + 2 * COUNTER) +
            CLASS_END * page_disown(heap);
 }
