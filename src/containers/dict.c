@@ -216,13 +216,8 @@ CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct di
 CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size, struct rule rule,
                                struct finding *found)
 {
-    if (!dict_accepts(dict, key, key_size)) {
-        return wfe_dict_refuse(dict, key_size);
-    }
-    const struct dict_target target = dict_key_target(dict, key, key_size);
-    const struct dict_start start = dict_start_for(dict, target.hash);
-    wfe_thread_t *const self = wfe_attach(dict->arena);
-    if (__builtin_expect(self == NULL, 0)) {
+    struct dict_call call;
+    if (!dict_begin(&call, dict, key, key_size)) {
         return errno;
     }
     if (__builtin_expect((uintptr_t)rule.value == dict_gone(dict) ||
@@ -230,8 +225,9 @@ CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_siz
                          0)) {
         return wfe_set_error(EINVAL, "value points into the dictionary itself");
     }
+    wfe_thread_t *const self = call.self;
     wfe_enter(self);
-    const int status = apply(dict, self, target, start, rule, found);
+    const int status = apply(dict, self, call.target, call.start, rule, found);
     wfe_leave(self);
     if (status != 0) {
         return status;

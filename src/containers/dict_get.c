@@ -11,17 +11,14 @@
 
 CONTAINER_INLINE int get(const wfe_dict_t *dict, const void *key, size_t key_size, void **value)
 {
-    if (!dict_accepts(dict, key, key_size)) {
-        return wfe_dict_refuse(dict, key_size);
-    }
-    const struct dict_target target = dict_key_target(dict, key, key_size);
-    const struct dict_start start = dict_start_for(dict, target.hash);
-    wfe_thread_t *const self = wfe_attach(dict->arena);
-    if (__builtin_expect(self == NULL, 0)) {
+    struct dict_call call;
+    if (!dict_begin(&call, dict, key, key_size)) {
         return errno;
     }
+    wfe_thread_t *const self = call.self;
     wfe_enter(self);
-    struct dict_entry *const entry = dict_seek(dict, self, target, start, DICT_LOOK).entry;
+    struct dict_entry *const entry =
+        dict_seek(dict, self, call.target, call.start, DICT_LOOK).entry;
     if (entry == NULL) {
         wfe_leave(self);
         return ENOENT;

@@ -6,7 +6,7 @@ enum {
     MESSAGE_BYTES = 96
 };
 
-int wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size)
+void wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size)
 {
     char message[MESSAGE_BYTES];
     if (dict == NULL) {
@@ -17,5 +17,5 @@ int wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size)
     } else {
         snprintf(message, sizeof message, "key is NULL, but key_size is %zu", key_size);
     }
-    return wfe_set_error(EINVAL, message);
+    wfe_set_error(EINVAL, message);
 }

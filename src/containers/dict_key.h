@@ -1,26 +1,35 @@
-/* Checking and hashing the key that a call is given. */
+/* How each call on a key begins. */
 #ifndef WFE_CONTAINERS_DICT_KEY_H
 #define WFE_CONTAINERS_DICT_KEY_H
 
 #include "dict_list.h"
 
-static inline bool dict_accepts(const wfe_dict_t *dict, const void *key, size_t key_size)
-{
-    return __builtin_expect(dict != NULL, 1) && __builtin_expect(key_size <= WFE_DICT_MAX_KEY, 1) &&
-           (__builtin_expect(key != NULL, 1) || key_size == 0);
-}
+struct dict_call {
+    wfe_thread_t *self;
+    struct dict_target target;
+    struct dict_start start;
+};
 
-/* Sets the error for arguments that dict_accepts() does not, and returns it. */
-__attribute__((cold)) int wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size);
+/* Sets the error for arguments that dict_begin() does not accept. */
+__attribute__((cold)) void wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size);
 
-CONTAINER_INLINE struct dict_target dict_key_target(const wfe_dict_t *dict, const void *key,
-                                                    size_t key_size)
+/* Checks and hashes the key, asks for its bucket, and attaches. On false, errno tells why. */
+CONTAINER_INLINE bool dict_begin(struct dict_call *call, const wfe_dict_t *dict, const void *key,
+                                 size_t key_size)
 {
+    if (__builtin_expect(dict == NULL, 0) || __builtin_expect(key_size > WFE_DICT_MAX_KEY, 0) ||
+        (__builtin_expect(key == NULL, 0) && key_size != 0)) {
+        wfe_dict_refuse(dict, key_size);
+        return false;
+    }
     const struct dict_secret *const secret = &dict->secret;
     const uint32_t hash = __builtin_expect(dict->hash == NULL, 1)
                               ? dict_hash(secret, key, key_size)
                               : dict_narrow(secret, dict->hash(key, key_size, secret->for_user), 0);
-    return (struct dict_target){key, hash, (int32_t)key_size};
+    call->target = (struct dict_target){key, hash, (int32_t)key_size};
+    call->start = dict_start_for(dict, hash);
+    call->self = wfe_attach(dict->arena);
+    return __builtin_expect(call->self != NULL, 1);
 }
 
 #endif
