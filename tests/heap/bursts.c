@@ -169,30 +169,15 @@ static void bursts_at_the_same_time_share_their_memory(void **state)
     finish_arena(weave.arena);
 }
 
-/* The default back end, until it is told to refuse. */
-struct miser {
-    wfe_backend_t backend;
-    bool refuses;
-};
-
-static void *miser_acquire(void *context, size_t size, size_t alignment)
-{
-    const struct miser *const miser = context;
-    return miser->refuses ? NULL : wfe_backend_mimalloc()->acquire(NULL, size, alignment);
-}
-
 /* An arena whose memory is all free, with most of it on the shelf, and that can get no more. */
-static wfe_arena_t *arena_after_bursts(struct miser *miser)
+static wfe_arena_t *arena_after_bursts(wfe_failing_t *failing)
 {
-    *miser = (struct miser){.backend = *wfe_backend_mimalloc()};
-    miser->backend.context = miser;
-    miser->backend.acquire = miser_acquire;
-    wfe_arena_t *const arena = make_arena((wfe_config_t){.backend = &miser->backend});
+    wfe_arena_t *const arena = make_arena((wfe_config_t){.backend = wfe_backend_failing(failing)});
     for (unsigned burst = 0; burst < 3; burst++) {
         struct pile pile = {.arena = arena, .size = 200, .most = burst == 0 ? 150000 : 0};
         pile_fill(&pile);
         pile_free(&pile);
-        miser->refuses = true;
+        failing->fail_rate = 1;
     }
     return arena;
 }
@@ -205,9 +190,9 @@ static void try_to_attach(void *arena)
 static void threads_attach_with_what_bursts_have_left(void **state)
 {
     (void)state;
-    struct miser miser;
+    wfe_failing_t failing = {0};
     struct actor latecomers[LATECOMERS];
-    wfe_arena_t *const arena = arena_after_bursts(&miser);
+    wfe_arena_t *const arena = arena_after_bursts(&failing);
     for (size_t i = 0; i < LATECOMERS; i++) {
         actor_start(&latecomers[i]);
         actor_run(&latecomers[i], try_to_attach, arena);
@@ -223,8 +208,8 @@ static void threads_attach_with_what_bursts_have_left(void **state)
 static void huge_blocks_fit_in_what_bursts_have_left(void **state)
 {
     (void)state;
-    struct miser miser;
-    wfe_arena_t *const arena = arena_after_bursts(&miser);
+    wfe_failing_t failing = {0};
+    wfe_arena_t *const arena = arena_after_bursts(&failing);
     assert_true(room_for(arena, 300 * KIB) >= 40);
     finish_arena(arena);
 }

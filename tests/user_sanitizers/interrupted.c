@@ -3,11 +3,12 @@
  * before the destructor. The leave is spelled out, to put the handler's calls at that very point.
  */
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
 #include <wfe/wfe.h>
+
+#include "turns.h"
 
 enum turn {
     READ,
@@ -18,22 +19,7 @@ enum turn {
 };
 
 static long *_Atomic root;
-static atomic_uint turn;
 static int destructions;
-
-/* Relaxed, so that turns order nothing for the sanitizer. */
-static void await(enum turn mine)
-{
-    while (atomic_load_explicit(&turn, memory_order_relaxed) != mine) {
-        sched_yield();
-    }
-}
-
-__attribute__((no_sanitize("thread"), noinline)) static void pass(void)
-{
-    __sync_synchronize();
-    atomic_fetch_add_explicit(&turn, 1, memory_order_relaxed);
-}
 
 static void *reader(void *unbounded)
 {

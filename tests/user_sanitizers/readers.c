@@ -1,10 +1,6 @@
 /* `readers PROGRAM` runs a correct program. `readers PROGRAM wrong` moves one access past the end
- * of its protection, and `readers PROGRAM late` delays it until the block has been reclaimed.
- *
- * Threads take turns through a relaxed counter, which orders nothing for ThreadSanitizer. So every
- * access happens in a known order, and any ordering that it is not told of shows as a race. */
+ * of its protection, and `readers PROGRAM late` delays it until the block has been reclaimed. */
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -12,6 +8,8 @@
 #include <string.h>
 
 #include <wfe/wfe.h>
+
+#include "turns.h"
 
 enum {
     /* More sections in one era than it takes to leave a lease. */
@@ -53,7 +51,6 @@ static bool wrong, late;
 static enum disposal disposal;
 static wfe_arena_t *arena;
 static struct node *_Atomic root;
-static atomic_uint turn;
 /* Plain, and each in a word of its own. */
 static long reads, destructors;
 
@@ -62,20 +59,6 @@ static void require(bool holds)
     if (!holds) {
         abort();
     }
-}
-
-static void await(enum turn mine)
-{
-    while (atomic_load_explicit(&turn, memory_order_relaxed) != mine) {
-        sched_yield();
-    }
-}
-
-/* The fence keeps the real order on any processor; the sanitizer does not count it. */
-__attribute__((no_sanitize("thread"), noinline)) static void pass(void)
-{
-    __sync_synchronize();
-    atomic_fetch_add_explicit(&turn, 1, memory_order_relaxed);
 }
 
 static struct node *enter_and_read(wfe_thread_t *self)
