@@ -116,7 +116,7 @@ struct tail {
 };
 
 /* Links the blocks of one word of the free map, while there is room. Returns the bits of the rest.
- * Adjacent blocks, as an empty page has them, take a third of the instructions. */
+ * At most WORD_BITS rounds, which are shorter for adjacent blocks, as an empty page has them. */
 static uint64_t link_blocks(struct page *page, unsigned word, uint64_t left, struct tail *tail)
 {
     const size_t stride = page->head.block_bytes;
