@@ -30,8 +30,12 @@ struct wfe_backend {
     uint64_t reserved[4]; /**< Must be zero. */
 };
 
-/** Gives the default back end, which takes its memory from mimalloc. */
+/** Gives the default back end, which takes its memory from mimalloc. In a library that was built
+ * without mimalloc, and under ThreadSanitizer, it gives wfe_backend_system(). */
 WFE_API const wfe_backend_t *wfe_backend_mimalloc(void);
+
+/** Gives a back end that takes its memory from the kernel, with mmap. Arenas may share it. */
+WFE_API const wfe_backend_t *wfe_backend_system(void);
 
 /** Makes a back end that hands out @p buffer, which may have any alignment. It calls neither the
  * system nor malloc, and arenas may share it. It lives in the buffer, where it takes less than 256

@@ -143,6 +143,7 @@ int main(void)
     const wfe_backend_t *const region = wfe_backend_region(buffer + 1, sizeof buffer - 1);
     const size_t room = wfe_backend_region_room(region);
     int failures = conform("mimalloc", wfe_backend_mimalloc());
+    failures += conform("system", wfe_backend_system());
     failures += conform("region", region);
     failures += conform("guard", wfe_backend_guard());
     failures += conform("failing", wfe_backend_failing(&failing));
