@@ -16,8 +16,7 @@ set_source_files_properties(harness/shared_object.c PROPERTIES COMPILE_OPTIONS -
 add_executable(measure_libwfe ${harness} harness/libwfe.c)
 target_link_libraries(measure_libwfe PRIVATE wfe::wfe)
 
-file(GLOB containers CONFIGURE_DEPENDS ../src/containers/*.c)
-list(FILTER containers EXCLUDE REGEX "/dict[^/]*\\.c$") # bench/dict has other peers
+file(GLOB containers CONFIGURE_DEPENDS ../src/containers/paper/*.c)
 
 # add_adapted(NAME MODE): libwfe, with the containers compiled in through adapter/adapter.h.
 function(add_adapted name mode)

@@ -3,8 +3,8 @@ wfe_add_test(test_dict_limits SOURCES test_limits.c)
 wfe_add_test(cpp_dict SOURCES dict_test.cpp LABELS valgrind)
 
 # These look inside, or make the segments tiny, so their own copy takes the place of the library's.
-file(GLOB dict_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/containers/dict*.c)
-add_library(dict_copy OBJECT ${dict_sources})
+file(GLOB dict_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/containers/dict/*.c)
+add_library(dict_copy OBJECT ${dict_sources} ${PROJECT_SOURCE_DIR}/src/containers/map.c)
 target_compile_definitions(dict_copy PRIVATE _GNU_SOURCE)
 target_include_directories(dict_copy PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
 

@@ -1,5 +1,5 @@
 /* Seeded operations, each compared with the model, while the table grows and shrinks. */
-#include "containers/dict_table.h"
+#include "containers/dict/table.h"
 #include "fixture.h"
 
 enum {

@@ -1,5 +1,5 @@
 /* What decides the dictionary's speed: the size of its table, and how its hash spreads keys. */
-#include "containers/dict_table.h"
+#include "containers/dict/table.h"
 #include "fixture.h"
 
 enum {

@@ -1,5 +1,5 @@
 /* Real threads on a dictionary that keeps resizing. Controlled schedules are in verify/schedule. */
-#include "containers/dict_table.h"
+#include "containers/dict/table.h"
 #include "fixture.h"
 #include "maps/crew.h"
 

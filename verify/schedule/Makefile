@@ -4,7 +4,7 @@ here := verify/schedule
 objects = $(patsubst %.c,objects/%.o,$(1))
 
 library := $(call objects,$(wildcard $(addsuffix /*.c,\
-    $(addprefix src/,api arena containers heap platform reclaim thread))))
+    $(addprefix src/,api arena containers containers/* heap platform reclaim thread))))
 runtime := $(call objects,$(wildcard $(here)/runtime/*.c))
 wrapped := pthread_mutex_lock pthread_mutex_unlock pthread_key_create pthread_setspecific \
     sched_yield wfe_tools_release wfe_tools_acquire wfe_cache_alloc wfe_cache_free \

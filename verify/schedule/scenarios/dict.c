@@ -6,7 +6,7 @@
  */
 #include "runtime/calls.h"
 
-#include "containers/dict_table.h"
+#include "containers/dict/table.h"
 #include "scenarios/history.h"
 #include "support/dict_model.h"
 

@@ -1,7 +1,7 @@
 /* Recognises events by the address of an access, and by the state in which it finds the arena. */
 #include "scenarios/events.h"
 
-#include "containers/queue_head.h"
+#include "containers/paper/queue_head.h"
 #include "runtime/world.h"
 
 uint64_t event_counts[EVENTS];

@@ -5,7 +5,7 @@
 #include <wfe/stack.h>
 #include <wfe/turn_queue.h>
 
-#include "containers/queue_list.h"
+#include "containers/paper/queue_list.h"
 #include "scenarios/history.h"
 
 enum {

@@ -1,6 +1,6 @@
 /*
- * The dictionary's writes. Each call, as each lookup in dict_get.c, is a section of its own on the
- * list of dict_list.c.
+ * The dictionary's writes. Each call, as each lookup in get.c, is a section of its own on the
+ * list of list.c.
  *
  * A key is present while a linked entry has it, with a value. An insert takes effect when it links
  * its entry. Every other write takes effect at a CAS on the entry's value word: a removal sets it
@@ -15,8 +15,8 @@
  * and if the caller's section encloses it, that lasts until the caller leaves. One CAS takes a
  * value out, and the thread that made it disposes of the value.
  */
-#include "dict_key.h"
-#include "dict_resize.h"
+#include "call.h"
+#include "resize.h"
 
 /* A segment is 4 KiB, which a call links in some microseconds. With a review for every 64 keys, the
  * table can change twice as fast as it has to. */
@@ -27,30 +27,10 @@ enum {
     AGAIN = -1
 };
 
-/* What a write does with a key that is absent, and with one that is present. */
-struct rule {
-    bool adds;
-    enum {
-        KEEPS,
-        REPLACES,
-        REMOVES
-    } action;
-    bool compares; /* the action needs the value to be `expected` */
-    const void *expected, *value;
-};
-
-/* What a write found. */
-struct finding {
-    bool present;
-    void *value;
-};
-
 static const char *config_fault(const wfe_dict_config_t *config)
 {
-    for (size_t i = 0; i < sizeof config->reserved / sizeof *config->reserved; i++) {
-        if (config->reserved[i] != 0) {
-            return "reserved is not zero: zero the whole wfe_dict_config_t first";
-        }
+    if (!map_all_zero(config->reserved, sizeof config->reserved / sizeof *config->reserved)) {
+        return "reserved is not zero: zero the whole wfe_dict_config_t first";
     }
     if ((config->flags & ~(unsigned)WFE_DICT_OWNS_VALUES) != 0) {
         return "flags has an unknown bit: the only flag is WFE_DICT_OWNS_VALUES";
@@ -168,26 +148,28 @@ CONTAINER_INLINE void delete_entry(const wfe_dict_t *dict, wfe_thread_t *self,
 
 /* Applies the rule to the spot's entry. */
 CONTAINER_INLINE int change(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_spot spot,
-                            struct dict_target target, struct rule rule, struct finding *found)
+                            struct dict_target target, struct map_rule rule,
+                            struct map_finding *found)
 {
     uintptr_t word = dict_read(self, &spot.entry->value);
     if (__builtin_expect(word == dict_gone(dict), 0)) {
         delete_entry(dict, self, spot, target);
         return AGAIN;
     }
-    *found = (struct finding){.present = true, .value = dict_value_of(dict, word)};
-    if (rule.action == KEEPS || (rule.compares && found->value != rule.expected)) {
+    *found = (struct map_finding){.present = true, .value = dict_value_of(dict, word)};
+    const int objection = map_objection(rule, found->value);
+    if (objection != 0) {
         container_acquire(spot.entry);
-        return rule.action == KEEPS ? EEXIST : ECANCELED;
+        return objection;
     }
     container_release(spot.entry);
     const uintptr_t next =
-        rule.action == REMOVES ? dict_gone(dict) : dict_word_of(dict, rule.value);
+        rule.action == MAP_REMOVES ? dict_gone(dict) : dict_word_of(dict, rule.value);
     if (!atomic_compare_exchange_strong(&spot.entry->value, &word, next)) {
         return AGAIN;
     }
     container_acquire(spot.entry);
-    if (rule.action == REMOVES) {
+    if (rule.action == MAP_REMOVES) {
         delete_entry(dict, self, spot, target);
     }
     return 0;
@@ -195,13 +177,13 @@ CONTAINER_INLINE int change(const wfe_dict_t *dict, wfe_thread_t *self, struct d
 
 /* The part of a write that needs a section. */
 CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_target target,
-                           struct dict_start start, struct rule rule, struct finding *found)
+                           struct dict_start start, struct map_rule rule, struct map_finding *found)
 {
     struct dict_entry *spare = NULL;
     int status;
     do {
         const struct dict_spot spot = dict_seek(dict, self, target, start, DICT_TIDY);
-        *found = (struct finding){0};
+        *found = (struct map_finding){0};
         if (spot.entry != NULL) {
             status = change(dict, self, spot, target, rule, found);
         } else {
@@ -213,16 +195,14 @@ CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct di
 }
 
 /* Resizing and retiring the value come after the section, which need not last that long. */
-CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size, struct rule rule,
-                               struct finding *found)
+CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size,
+                               struct map_rule rule, struct map_finding *found)
 {
     struct dict_call call;
     if (!dict_begin(&call, dict, key, key_size)) {
         return errno;
     }
-    if (__builtin_expect((uintptr_t)rule.value == dict_gone(dict) ||
-                             (uintptr_t)rule.value == dict_all_ones(dict),
-                         0)) {
+    if (__builtin_expect(map_is_reserved(dict_anchor(dict), rule.value), 0)) {
         return wfe_set_error(EINVAL, "value points into the dictionary itself");
     }
     wfe_thread_t *const self = call.self;
@@ -232,20 +212,19 @@ CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_siz
     if (status != 0) {
         return status;
     }
-    if (!found->present || rule.action == REMOVES) {
+    if (!found->present || rule.action == MAP_REMOVES) {
         dict_count(dict, self, !found->present);
     }
-    /* A value that is stored over itself has not left. */
-    if (found->present && dict->owns_values && found->value != rule.value) {
-        wfe_retire(found->value);
+    if (dict->owns_values) {
+        map_retire_displaced(rule, *found);
     }
     return 0;
 }
 
 int wfe_dict_insert(wfe_dict_t *dict, const void *key, size_t key_size, void *value, void **present)
 {
-    struct finding found = {0};
-    const struct rule rule = {.adds = true, .action = KEEPS, .value = value};
+    struct map_finding found = {0};
+    const struct map_rule rule = {.adds = true, .action = MAP_KEEPS, .value = value};
     const int status = write_key(dict, key, key_size, rule, &found);
     if (status == EEXIST && present != NULL) {
         *present = found.value;
@@ -256,8 +235,8 @@ int wfe_dict_insert(wfe_dict_t *dict, const void *key, size_t key_size, void *va
 int wfe_dict_put(wfe_dict_t *dict, const void *key, size_t key_size, void *value, void **old,
                  bool *replaced)
 {
-    struct finding found = {0};
-    const struct rule rule = {.adds = true, .action = REPLACES, .value = value};
+    struct map_finding found = {0};
+    const struct map_rule rule = {.adds = true, .action = MAP_REPLACES, .value = value};
     const int status = write_key(dict, key, key_size, rule, &found);
     if (status == 0 && old != NULL) {
         *old = found.value;
@@ -270,8 +249,9 @@ int wfe_dict_put(wfe_dict_t *dict, const void *key, size_t key_size, void *value
 
 int wfe_dict_remove(wfe_dict_t *dict, const void *key, size_t key_size, void **value)
 {
-    struct finding found = {0};
-    const int status = write_key(dict, key, key_size, (struct rule){.action = REMOVES}, &found);
+    struct map_finding found = {0};
+    const int status =
+        write_key(dict, key, key_size, (struct map_rule){.action = MAP_REMOVES}, &found);
     if (status == 0 && value != NULL) {
         *value = found.value;
     }
@@ -281,13 +261,13 @@ int wfe_dict_remove(wfe_dict_t *dict, const void *key, size_t key_size, void **v
 int wfe_dict_replace(wfe_dict_t *dict, const void *key, size_t key_size, void *expected,
                      void *value)
 {
-    const struct rule rule = {
-        .action = REPLACES, .compares = true, .expected = expected, .value = value};
-    return write_key(dict, key, key_size, rule, &(struct finding){0});
+    const struct map_rule rule = {
+        .action = MAP_REPLACES, .compares = true, .expected = expected, .value = value};
+    return write_key(dict, key, key_size, rule, &(struct map_finding){0});
 }
 
 int wfe_dict_remove_if(wfe_dict_t *dict, const void *key, size_t key_size, void *expected)
 {
-    const struct rule rule = {.action = REMOVES, .compares = true, .expected = expected};
-    return write_key(dict, key, key_size, rule, &(struct finding){0});
+    const struct map_rule rule = {.action = MAP_REMOVES, .compares = true, .expected = expected};
+    return write_key(dict, key, key_size, rule, &(struct map_finding){0});
 }

@@ -1,8 +1,8 @@
 /* How each call on a key begins. */
-#ifndef WFE_CONTAINERS_DICT_KEY_H
-#define WFE_CONTAINERS_DICT_KEY_H
+#ifndef WFE_CONTAINERS_DICT_CALL_H
+#define WFE_CONTAINERS_DICT_CALL_H
 
-#include "dict_list.h"
+#include "list.h"
 
 struct dict_call {
     wfe_thread_t *self;
@@ -10,16 +10,12 @@ struct dict_call {
     struct dict_start start;
 };
 
-/* Sets the error for arguments that dict_begin() does not accept. */
-__attribute__((cold)) void wfe_dict_refuse(const wfe_dict_t *dict, size_t key_size);
-
 /* Checks and hashes the key, asks for its bucket, and attaches. On false, errno tells why. */
 CONTAINER_INLINE bool dict_begin(struct dict_call *call, const wfe_dict_t *dict, const void *key,
                                  size_t key_size)
 {
-    if (__builtin_expect(dict == NULL, 0) || __builtin_expect(key_size > WFE_DICT_MAX_KEY, 0) ||
-        (__builtin_expect(key == NULL, 0) && key_size != 0)) {
-        wfe_dict_refuse(dict, key_size);
+    if (!map_accepts(dict, key, key_size)) {
+        (void)wfe_map_refuse("dict", dict, key_size);
         return false;
     }
     const struct dict_secret *const secret = &dict->secret;

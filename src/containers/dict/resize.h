@@ -2,7 +2,7 @@
 #ifndef WFE_CONTAINERS_DICT_RESIZE_H
 #define WFE_CONTAINERS_DICT_RESIZE_H
 
-#include "dict_table.h"
+#include "table.h"
 
 /* Gives a dictionary that no other thread knows its table. On false, errno tells why, and
  * wfe_dict_table_free() frees what was made. */

@@ -10,7 +10,7 @@
  *
  * So the table is only a set of short cuts. A resize links or unlinks buckets, and moves no entry.
  * A search is right from any linked bucket at or before its key, and so it never depends on how far
- * a resize has come. dict_list.c says why the list is right, and dict_resize.c how it is resized.
+ * a resize has come. list.c says why the list is right, and resize.c how it is resized.
  *
  * A link to a bucket is a *fence*. It holds the bucket's index in place of an address, so a search
  * that ends at one need not touch the bucket. A link to an entry has a *tag* above the address: 16
@@ -27,9 +27,8 @@
 
 #include <stdatomic.h>
 
-#include <wfe/dict.h>
-
-#include "dict_hash.h"
+#include "../map.h"
+#include "hash.h"
 
 /* A member, which is an entry's tag and address or a fence, and flags. */
 typedef _Atomic uintptr_t dict_link_t;
@@ -52,7 +51,7 @@ enum {
 /* With a key of up to 32 bytes it is no larger than a cache line. */
 struct dict_entry {
     dict_link_t next;
-    _Atomic uintptr_t value; /* see dict_gone() */
+    _Atomic uintptr_t value; /* a value word; see map.h */
     uint32_t hash;
     uint32_t key_size;
     unsigned char key[];
@@ -180,28 +179,26 @@ static inline struct dict_entry *dict_entry_of(uintptr_t member)
     return (struct dict_entry *)(member & ~LINK_TAG);
 }
 
-/* An entry's value word holds the value itself, or one of two addresses inside the dictionary,
- * which are refused as values. This one says for good that the key was removed. */
-static inline uintptr_t dict_gone(const wfe_dict_t *dict)
+/* Where the reserved words of map.h lie. It must not move: programs can store every other pointer.
+ */
+static inline const void *dict_anchor(const wfe_dict_t *dict)
 {
-    return (uintptr_t)&dict->secret + 1;
+    return &dict->secret;
 }
 
-/* The other stands for the all-ones value, which no section may read. A lookup relies on its being
- * the higher. Neither may move, since programs can store every other pointer. */
-static inline uintptr_t dict_all_ones(const wfe_dict_t *dict)
+static inline uintptr_t dict_gone(const wfe_dict_t *dict)
 {
-    return dict_gone(dict) + 2;
+    return map_gone(dict_anchor(dict));
 }
 
 static inline uintptr_t dict_word_of(const wfe_dict_t *dict, const void *value)
 {
-    return (uintptr_t)value == UINTPTR_MAX ? dict_all_ones(dict) : (uintptr_t)value;
+    return map_word_of(dict_anchor(dict), value);
 }
 
 static inline void *dict_value_of(const wfe_dict_t *dict, uintptr_t word)
 {
-    return (void *)(word == dict_all_ones(dict) ? UINTPTR_MAX : word);
+    return map_value_of(dict_anchor(dict), word);
 }
 
 /* What a link leads to, without the flags that describe its holder. */

@@ -20,7 +20,7 @@
  *
  * Progress. A search starts over only if another thread has changed a link.
  */
-#include "dict_list.h"
+#include "list.h"
 
 /* Negative if `entry` is before the target, positive if it is after, 0 if it has the key. */
 static int order_of_entry(const struct dict_entry *entry, struct dict_target target)

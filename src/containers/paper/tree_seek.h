@@ -36,7 +36,7 @@
 
 #include <wfe/tree.h>
 
-#include "container.h"
+#include "../container.h"
 
 /* The low bits of an edge. */
 enum {

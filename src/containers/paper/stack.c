@@ -10,7 +10,7 @@
 
 #include <stdatomic.h>
 
-#include "container.h"
+#include "../container.h"
 
 enum {
     POP_SLOTS = 1

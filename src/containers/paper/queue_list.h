@@ -23,7 +23,7 @@
 #include <stdalign.h>
 #include <stdatomic.h>
 
-#include "container.h"
+#include "../container.h"
 
 enum {
     QUEUE_LINE_BYTES = 64,

@@ -9,7 +9,7 @@
  * a slow iteration. Between steps a slot keeps the cursor's entry: it holds an era in which the
  * entry had its value, and in which both were therefore alive.
  */
-#include "dict_list.h"
+#include "list.h"
 
 enum {
     /* The entry that the cursor leaves is needed until the next one is safe. */

@@ -13,9 +13,9 @@
  * A segment is retired only when all of its buckets are unlinked and its place is empty. A search
  * that still has it finds only dead links there.
  */
-#include "dict_resize.h"
+#include "resize.h"
 
-#include "dict_list.h"
+#include "list.h"
 
 enum {
     /* With two buckets for each key, a lookup that succeeds reads about 1.25 entries. */

@@ -1,8 +1,8 @@
-/* Searching the dictionary's list; dict_list.c says why it is right. A search needs a section. */
+/* Searching the dictionary's list; list.c says why it is right. A search needs a section. */
 #ifndef WFE_CONTAINERS_DICT_LIST_H
 #define WFE_CONTAINERS_DICT_LIST_H
 
-#include "dict_table.h"
+#include "table.h"
 
 /* A position in the list's order: that of a key, or the one just after a bucket. */
 struct dict_target {

@@ -24,7 +24,7 @@
 
 #include <stdatomic.h>
 
-#include "container.h"
+#include "../container.h"
 
 enum {
     LIST_MARK = 1,

@@ -7,7 +7,7 @@
  * here. That is why keys of 8 to 16 bytes, and of 17 to 32, each have a copy of the code that is
  * compiled for their sizes alone.
  */
-#include "dict_key.h"
+#include "call.h"
 
 CONTAINER_INLINE int get(const wfe_dict_t *dict, const void *key, size_t key_size, void **value)
 {
@@ -26,7 +26,8 @@ CONTAINER_INLINE int get(const wfe_dict_t *dict, const void *key, size_t key_siz
     uintptr_t word = dict_read(self, &entry->value);
     wfe_leave(self);
     /* One comparison rules out both of the words that are not themselves values. */
-    if (__builtin_expect(word - (uintptr_t)dict <= dict_all_ones(dict) - (uintptr_t)dict, 0)) {
+    if (__builtin_expect(
+            word - (uintptr_t)dict <= map_all_ones(dict_anchor(dict)) - (uintptr_t)dict, 0)) {
         if (word == dict_gone(dict)) {
             return ENOENT;
         }

@@ -19,7 +19,7 @@
 
 #include <string.h>
 
-#include "container.h"
+#include "../container.h"
 
 enum {
     DICT_HASH_BITS = 31,

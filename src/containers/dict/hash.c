@@ -1,5 +1,5 @@
-/* The parts of the dictionary's hash that short keys do not need; see dict_hash.h. */
-#include "dict_hash.h"
+/* The parts of the dictionary's hash that short keys do not need; see hash.h. */
+#include "hash.h"
 
 #include <sys/random.h>
 
