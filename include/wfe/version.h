@@ -6,7 +6,7 @@
 #define WFE_VERSION_H
 
 #define WFE_VERSION_MAJOR 1 /**< Also the soname's number. */
-#define WFE_VERSION_MINOR 1 /**< Rises when the API grows. */
+#define WFE_VERSION_MINOR 2 /**< Rises when the API grows. */
 #define WFE_VERSION_PATCH 0 /**< Rises with fixes. */
 
 /** The headers' version as one number: 10203 is 1.2.3. */
@@ -14,6 +14,11 @@
 
 /** Marks what the shared library exports. */
 #define WFE_API __attribute__((visibility("default")))
+
+#ifndef WFE_INLINE
+/** Marks a call that C and C++ compile inline. The library exports it too, for other languages. */
+#define WFE_INLINE static inline
+#endif
 
 #ifdef __cplusplus
 extern "C" {
