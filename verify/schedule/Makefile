@@ -1,10 +1,10 @@
-# The run script uses this at the top of a copy of the source. The library and runtime/calls.c are
+# The run script uses this at the top of a copy of the source. The library and each *calls.c are
 # compiled for ThreadSanitizer, but linked with runtime/ in place of its run-time.
 here := verify/schedule
 objects = $(patsubst %.c,objects/%.o,$(1))
 
-library := $(call objects,$(wildcard $(addsuffix /*.c,\
-    $(addprefix src/,api arena containers containers/* heap platform reclaim thread))))
+library := $(call objects,$(filter-out src/testing/% src/watchdog/%,\
+    $(sort $(shell find src -name '*.c'))))
 runtime := $(call objects,$(wildcard $(here)/runtime/*.c))
 wrapped := pthread_mutex_lock pthread_mutex_unlock pthread_key_create pthread_setspecific \
     sched_yield wfe_tools_release wfe_tools_acquire wfe_cache_alloc wfe_cache_free \
@@ -12,13 +12,13 @@ wrapped := pthread_mutex_lock pthread_mutex_unlock pthread_key_create pthread_se
     wfe_pool_put wfe_pool_take
 
 flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -g1 -fno-pie -MMD -MP $(VARIANT)
-$(library) objects/$(here)/runtime/calls.o: flags += -fsanitize=thread \
+$(library) $(call objects,$(wildcard $(here)/*/*calls.c)): flags += -fsanitize=thread \
     --param tsan-instrument-func-entry-exit=0 -Wno-tsan
 objects/src/containers/%.o: flags += -include runtime/calls.h
 objects/$(here)/%.o: flags += -Wall -Wextra -Wconversion -Werror
 objects/$(here)/runtime/tsan.o: flags += -O2
 
-explore: $(call objects,$(wildcard $(here)/scenarios/*.c) tests/support/linearize.c)
+explore: $(call objects,$(sort $(wildcard $(here)/scenarios/*.c tests/support/linearize*.c)))
 explore: $(call objects,$(here)/steps/heap_bounds.c)
 steps: $(call objects,$(wildcard $(here)/steps/*.c))
 

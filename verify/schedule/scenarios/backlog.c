@@ -132,12 +132,16 @@ static void run_table(unsigned max_threads, unsigned threads, job_fn *job)
     REQUIRE(table.destructors_due == 0, "a destructor did not run");
 }
 
-void backlog_adoption(void)
+static void backlog_adoption(void)
 {
     run_table(3, 3, work_then_idle);
 }
 
-void backlog_exits(void)
+static void backlog_exits(void)
 {
     run_table(2 + random_below(2), 4, come_and_go);
 }
+
+SCENARIOS({"adoption", backlog_adoption, 400,
+           ADOPTING | E(BATCH_ADOPTED) | E(LISTS_FULL) | E(SPILL)},
+          {"exits", backlog_exits, 600, ADOPTING | E(EXIT) | E(TABLE_FULL)})

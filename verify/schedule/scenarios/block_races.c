@@ -4,7 +4,7 @@
 
 /* Between any two of the reader's accesses the item may go, its address may be born again in a
  * later era, and that item may go as well. */
-void race_value(void)
+static void race_value(void)
 {
     scene_open((wfe_config_t){0});
     scene.way = BY_ADDRESS;
@@ -68,7 +68,7 @@ static void close_holds(void)
 }
 
 /* The reader holds, lets go of its protection and unholds, while the item is being reclaimed. */
-void race_hold(void)
+static void race_hold(void)
 {
     scene_open((wfe_config_t){.flags = WFE_STRESS});
     scene.root = make_watched_item();
@@ -94,7 +94,7 @@ static void free_and_clean_up(struct actor *self)
 }
 
 /* Two holders unhold while the owner frees or retires. */
-void race_unhold(void)
+static void race_unhold(void)
 {
     scene_open((wfe_config_t){.flags = choose_any(2) == 0 ? WFE_STRESS : 0});
     scene.unlinked = item_refer(make_watched_item());
@@ -112,3 +112,7 @@ void race_unhold(void)
     REQUIRE(item_is_gone(scene.unlinked), "neither cleanup nor the last unhold reclaimed a block");
     close_holds();
 }
+
+SCENARIOS({"race-value", race_value, DIRECTED, E(PINNED) | E(REBORN)},
+          {"race-hold", race_hold, DIRECTED, E(KEPT) | E(DESTRUCTOR)},
+          {"race-unhold", race_unhold, DIRECTED, E(KEPT) | E(DESTRUCTOR)})

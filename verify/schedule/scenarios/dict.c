@@ -205,7 +205,7 @@ static void add_and_remove_ballast(struct actor *self)
     }
 }
 
-void dict_history(void)
+static void dict_history(void)
 {
     open_subject(random_flags(), one_in(2));
     share_keys();
@@ -213,7 +213,7 @@ void dict_history(void)
     close_subject();
 }
 
-void dict_resizes(void)
+static void dict_resizes(void)
 {
     open_subject(random_flags(), one_in(2));
     share_keys();
@@ -240,7 +240,7 @@ static void iterate_or_write(struct actor *self)
     }
 }
 
-void dict_iteration(void)
+static void dict_iteration(void)
 {
     open_subject(random_flags(), one_in(2));
     share_keys();
@@ -282,7 +282,7 @@ static bool has_run_too_long(const struct actor *actor, void *limit)
 
 /* One thread stops for good at any point. Another, alone, must still finish, and resize. The arena
  * is reserved, since a growing one has a lock. */
-void dict_stall(void)
+static void dict_stall(void)
 {
     enum {
         LONGEST_RUN = 3000, /* about the accesses of the job that is stopped */
@@ -339,7 +339,7 @@ static dict_link_t *bucket_at(uint32_t index)
 
 /* A lookup is among dead entries, and one of them comes to lead to a block that is born and
  * reclaimed while the lookup is paused. All keys have one hash. */
-void race_dict_dead_link(void)
+static void race_dict_dead_link(void)
 {
     open_subject(WFE_STRESS, true);
     perform(DICT_INSERT, 0);
@@ -359,7 +359,7 @@ void race_dict_dead_link(void)
 }
 
 /* A writer is about to unlink a dead bucket, and wakes up when a new one has its index. */
-void race_dict_stamp(void)
+static void race_dict_stamp(void)
 {
     enum {
         BUCKET = 4 /* the one after bucket 0, in a table of six */
@@ -382,7 +382,7 @@ void race_dict_stamp(void)
 }
 
 /* A key gets a new value twice during one lookup. The first is younger than the lookup's search. */
-void race_dict_value(void)
+static void race_dict_value(void)
 {
     open_subject(WFE_STRESS, true);
     perform(DICT_INSERT, 0);
@@ -395,3 +395,11 @@ void race_dict_value(void)
     finish(reader);
     close_subject();
 }
+
+SCENARIOS({"race-dict-dead", race_dict_dead_link, DIRECTED, E(OVERLAP)},
+          {"race-dict-stamp", race_dict_stamp, DIRECTED, E(OVERLAP)},
+          {"race-dict-value", race_dict_value, DIRECTED, E(OVERLAP)},
+          {"dict", dict_history, 600, HISTORY},
+          {"dict-resizes", dict_resizes, 600, E(OVERLAP) | E(EMPTY)},
+          {"dict-iteration", dict_iteration, 500, E(OVERLAP) | E(EMPTY)},
+          {"dict-stall", dict_stall, 400, E(OVERLAP) | E(EMPTY)})

@@ -1,12 +1,11 @@
 /* Threads pass blocks to each other and free them. The shadow and world_close() do the checking. */
-#include "scenarios/heap.h"
+#include "scenarios/scenarios.h"
 
 #include <errno.h>
 
 #include "heap/counts.h"
 #include "heap/marks.h"
 #include "heap/trim.h"
-#include "scenarios/scenarios.h"
 #include "steps/heap_bounds.h"
 
 enum {
@@ -90,13 +89,13 @@ static void run_exchange(const size_t *sizes, unsigned size_count, size_t limit)
     world_close();
 }
 
-void heap_pages(void)
+static void heap_pages(void)
 {
     static const size_t sizes[] = {HALF_PAGE, QUARTER_PAGE, sizeof(uint64_t)};
     run_exchange(sizes, sizeof sizes / sizeof *sizes, (size_t)7 * PAGE_BYTES);
 }
 
-void heap_runs(void)
+static void heap_runs(void)
 {
     static const size_t sizes[] = {PAGE_BYTES + 1, HALF_PAGE, (size_t)2 * PAGE_BYTES,
                                    (size_t)9 * PAGE_BYTES};
@@ -130,7 +129,7 @@ static void repeat_bursts(struct actor *self)
     }
 }
 
-void heap_shelf(void)
+static void heap_shelf(void)
 {
     static const size_t sizes[] = {QUARTER_PAGE, HALF_PAGE};
     world_open((wfe_config_t){.max_threads = 4});
@@ -181,7 +180,7 @@ static void add_and_take_marks(struct actor *self)
     }
 }
 
-void heap_marks(void)
+static void heap_marks(void)
 {
     static const size_t sizes[] = {QUARTER_PAGE, HALF_PAGE, (size_t)10 * PAGE_BYTES};
     world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
@@ -220,7 +219,7 @@ static void share_counters(struct actor *self)
     }
 }
 
-void heap_counters(void)
+static void heap_counters(void)
 {
     const unsigned threads = 2 + random_below(2);
     world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
@@ -232,3 +231,8 @@ void heap_counters(void)
     interleave(threads, share_counters);
     world_close();
 }
+
+SCENARIOS({"pages", heap_pages, 1000, PAGING}, {"runs", heap_runs, 500, PAGING | E(RUN)},
+          {"shelf", heap_shelf, 1000, E(SHELVED) | E(PAGE_RACE) | E(TRIMMED)},
+          {"marks", heap_marks, 500, E(PAGE_RACE) | E(CROSS_FREE)},
+          {"counters", heap_counters, 500, E(PAGE_RACE)})

@@ -5,7 +5,7 @@
 #ifndef WFE_SCHEDULE_ITEMS_H
 #define WFE_SCHEDULE_ITEMS_H
 
-#include "scenarios/reclaim_scenarios.h"
+#include "scenarios/scenarios.h"
 
 enum {
     /* It gives the shortest batches, and more room than is needed. */

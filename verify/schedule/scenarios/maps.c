@@ -96,23 +96,26 @@ static void run_history(void)
     world_close();
 }
 
-void list_history(void)
+static void list_history(void)
 {
     world_open((wfe_config_t){.flags = random_flags()});
     subject = (struct subject){.list = wfe_list_create(arena)};
     run_history();
 }
 
-void hash_map_history(void)
+static void hash_map_history(void)
 {
     world_open((wfe_config_t){.flags = random_flags()});
     subject = (struct subject){.hash_map = wfe_hash_map_create(arena, 2)};
     run_history();
 }
 
-void tree_history(void)
+static void tree_history(void)
 {
     world_open((wfe_config_t){.flags = random_flags()});
     subject = (struct subject){.tree = wfe_tree_create(arena)};
     run_history();
 }
+
+SCENARIOS({"list", list_history, 800, HISTORY}, {"hash-map", hash_map_history, 500, HISTORY},
+          {"tree", tree_history, 1200, HISTORY})

@@ -280,28 +280,28 @@ static void run_mix(wfe_config_t config, struct mix mix, bool has_ticker)
     items_close();
 }
 
-void mix_intervals(void)
+static void mix_intervals(void)
 {
     static job_fn *const actions[] = {read_section, read_section, read_slot,
                                       replace,      replace,      NULL};
     run_mix((wfe_config_t){.flags = random_flags()}, (struct mix){actions, ITEM_KINDS}, one_in(3));
 }
 
-void mix_leases(void)
+static void mix_leases(void)
 {
     static job_fn *const actions[] = {read_often, read_often,     read_section,
                                       replace,    items_clean_up, NULL};
     run_mix((wfe_config_t){0}, (struct mix){actions, ITEM_KINDS}, false);
 }
 
-void mix_holds(void)
+static void mix_holds(void)
 {
     static job_fn *const actions[] = {hold_briefly, pass_hold, free_held, replace, recycle, NULL};
     run_mix((wfe_config_t){.flags = random_flags()}, (struct mix){actions, ITEM_DEFERRED},
             one_in(4));
 }
 
-void mix_values(void)
+static void mix_values(void)
 {
     static job_fn *const actions[] = {read_value, read_value, replace, recycle, NULL};
     const bool reuses = one_in(2); /* WFE_STRESS delays that */
@@ -310,24 +310,32 @@ void mix_values(void)
 }
 
 /* The director has one of the places. */
-void mix_guests(void)
+static void mix_guests(void)
 {
     static job_fn *const actions[] = {read_section, read_value, pass_hold, replace, replace, NULL};
     run_mix((wfe_config_t){.max_threads = 2 + random_below(2), .flags = random_flags()},
             (struct mix){actions, ITEM_DEFERRED}, false);
 }
 
-void mix_waits(void)
+static void mix_waits(void)
 {
     static job_fn *const actions[] = {read_section, read_slot, read_value, hold_briefly, replace,
                                       replace,      barrier,   barrier,    synchronize,  NULL};
     run_mix((wfe_config_t){.flags = random_flags()}, (struct mix){actions, ITEM_KINDS}, false);
 }
 
-void mix_put_off(void)
+static void mix_put_off(void)
 {
     static job_fn *const actions[] = {read_section, hold_briefly,   replace, replace,
                                       barrier,      items_clean_up, NULL};
     run_mix((wfe_config_t){.flags = random_flags() | WFE_DEFER_DESTRUCTORS},
             (struct mix){actions, ITEM_KINDS}, false);
 }
+
+SCENARIOS({"intervals", mix_intervals, 2000, HELPING | E(NESTED) | E(DEFERRED_CALL)},
+          {"leases", mix_leases, 2000, E(LEASED) | E(REVOKED) | E(DESTRUCTOR)},
+          {"holds", mix_holds, 2000, E(KEPT) | E(LATE_LOAD) | E(DESTRUCTOR)},
+          {"values", mix_values, 2000, E(SPILL) | E(DEFERRED_CALL)},
+          {"guests", mix_guests, 2000, ADOPTING | E(TABLE_FULL) | E(KEPT) | E(WAIT_OVER)},
+          {"waits", mix_waits, 2000, WAITING | E(WAITED) | E(TWO_BARRIERS) | E(DESTROYING)},
+          {"put-off", mix_put_off, 2000, E(POSTPONED) | E(DESTRUCTOR) | E(WAIT_OVER) | E(KEPT)})

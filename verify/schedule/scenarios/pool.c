@@ -2,7 +2,6 @@
  * The pool's tree on its own, with chunks that have no memory. The last few lie two branches below
  * the root, and the others one or none.
  */
-#include "scenarios/heap.h"
 #include "scenarios/scenarios.h"
 #include "steps/heap_bounds.h"
 
@@ -133,7 +132,7 @@ static void put_and_take(struct actor *self)
     }
 }
 
-void pool_summaries(void)
+static void pool_summaries(void)
 {
     world_open((wfe_config_t){.max_threads = 1});
     plant(one_in(2) ? LIST_EMPTY : LIST_MARKED);
@@ -177,7 +176,7 @@ static void check_search_gets_past(void)
 }
 
 /* One thread takes a branch's last page, while another puts a page in the next branch. */
-void race_summary(void)
+static void race_summary(void)
 {
     world_open((wfe_config_t){.max_threads = 1});
     plant(LIST_MARKED);
@@ -195,7 +194,7 @@ void race_summary(void)
 }
 
 /* The same in one branch, whose refreshes overtake each other. */
-void race_refresh(void)
+static void race_refresh(void)
 {
     world_open((wfe_config_t){.max_threads = 1});
     plant(LIST_MARKED);
@@ -210,3 +209,7 @@ void race_refresh(void)
     check_at_rest();
     world_close();
 }
+
+SCENARIOS({"race-summary", race_summary, DIRECTED, E(PAGE_RACE)},
+          {"race-refresh", race_refresh, DIRECTED, E(OVERLAP)},
+          {"summaries", pool_summaries, 2000, E(PAGE_RACE) | E(RUN) | E(EMPTY)})

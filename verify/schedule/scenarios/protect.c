@@ -81,12 +81,12 @@ static void run_forest(unsigned flags, bool has_ticker)
     world_close();
 }
 
-void protect_forced(void)
+static void protect_forced(void)
 {
     run_forest(WFE_STRESS | WFE_FORCE_SLOW_PATH, one_in(2));
 }
 
-void protect_natural(void)
+static void protect_natural(void)
 {
     run_forest(WFE_STRESS, true);
 }
@@ -152,9 +152,14 @@ static void drop_sources(struct actor *self)
 }
 
 /* A source goes away, in each of the ways it can, as soon as its protect has returned. */
-void late_helpers(void)
+static void late_helpers(void)
 {
     world_open((wfe_config_t){.flags = random_flags() | WFE_FORCE_SLOW_PATH});
     interleave_with_ticker(1 + random_below(3), drop_sources);
     world_close();
 }
+
+SCENARIOS({"protect-forced", protect_forced, 2000, HELPING | E(BUFFERED_SLOT)},
+          {"protect-natural", protect_natural, 1500, E(SLOW_PATH) | E(HANDOVER)},
+          {"late-helpers", late_helpers, 2000,
+           E(LATE_LOAD) | E(FREE_DEFERRED) | E(FORGET_WAITED) | E(TRIMMED)})

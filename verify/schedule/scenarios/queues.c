@@ -134,7 +134,7 @@ static void open_arena(bool at_limit)
     world_open(config);
 }
 
-void stack_history(void)
+static void stack_history(void)
 {
     open_arena(false);
     subject = (struct subject){.stack = wfe_stack_create(arena)};
@@ -181,12 +181,12 @@ static void race_withdrawal(bool kp)
     world_close();
 }
 
-void race_kp_withdrawal(void)
+static void race_kp_withdrawal(void)
 {
     race_withdrawal(true);
 }
 
-void race_turn_withdrawal(void)
+static void race_turn_withdrawal(void)
 {
     race_withdrawal(false);
 }
@@ -199,22 +199,30 @@ static void run_queue(bool kp, bool at_limit)
     world_close();
 }
 
-void kp_queue_history(void)
+static void kp_queue_history(void)
 {
     run_queue(true, false);
 }
 
-void turn_queue_history(void)
+static void turn_queue_history(void)
 {
     run_queue(false, false);
 }
 
-void kp_queue_at_limit(void)
+static void kp_queue_at_limit(void)
 {
     run_queue(true, true);
 }
 
-void turn_queue_at_limit(void)
+static void turn_queue_at_limit(void)
 {
     run_queue(false, true);
 }
+
+SCENARIOS({"race-kp-empty", race_kp_withdrawal, DIRECTED, E(LATE_DELIVERY)},
+          {"race-turn-empty", race_turn_withdrawal, DIRECTED, E(LATE_DELIVERY)},
+          {"stack", stack_history, 500, HISTORY},
+          {"kp-queue", kp_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
+          {"turn-queue", turn_queue_history, 2000, HISTORY | E(LATE_DELIVERY)},
+          {"kp-queue-limit", kp_queue_at_limit, 200, HISTORY | E(NO_MEMORY)},
+          {"turn-queue-limit", turn_queue_at_limit, 200, HISTORY | E(NO_MEMORY)})

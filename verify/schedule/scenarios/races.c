@@ -116,7 +116,7 @@ static void begin_retire(void)
 }
 
 /* An era moves from the reservation to a slot during a scan. */
-void race_slot(void)
+static void race_slot(void)
 {
     set_stage(0);
     actor_begin(reader, protect_root);
@@ -130,7 +130,7 @@ void race_slot(void)
 }
 
 /* An era moves from a helper to the reservation during a scan. */
-void race_handover(void)
+static void race_handover(void)
 {
     set_stage(WFE_FORCE_SLOW_PATH);
     post_request(protect_root);
@@ -157,7 +157,7 @@ static void leave_parent_to_helper(void)
 }
 
 /* An era moves from a slot to a helper during a scan. */
-void race_parent(void)
+static void race_parent(void)
 {
     set_stage(WFE_FORCE_SLOW_PATH);
     actor_do(reader, protect_root);
@@ -168,7 +168,7 @@ void race_parent(void)
 }
 
 /* An era goes all the way during one scan: helper, reservation, slot, helper. */
-void race_relay(void)
+static void race_relay(void)
 {
     set_stage(WFE_FORCE_SLOW_PATH);
     post_request(protect_root);
@@ -183,7 +183,7 @@ void race_relay(void)
 }
 
 /* A helper of one request wakes up during the next. */
-void race_tag(void)
+static void race_tag(void)
 {
     set_stage(WFE_FORCE_SLOW_PATH);
     actor_do(reader, protect_root);
@@ -203,3 +203,9 @@ void race_tag(void)
     wfe_retire(user_exchange(&stage.other_root, NULL));
     clear_stage();
 }
+
+SCENARIOS({"race-slot", race_slot, DIRECTED, E(PINNED) | E(RECLAIMED) | E(BUFFERED_SLOT)},
+          {"race-handover", race_handover, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_CAS)},
+          {"race-parent", race_parent, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
+          {"race-relay", race_relay, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_LOAD)},
+          {"race-tag", race_tag, DIRECTED, HELPING})

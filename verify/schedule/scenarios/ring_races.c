@@ -71,7 +71,7 @@ static bool is_about_to_take(const struct actor *actor)
 
 /* A cleaner stalls while it takes an open batch. The owner goes on, with an item that is protected
  * in a later era than the cleaner knows of, and then all the way round its ring. */
-void race_ring(void)
+static void race_ring(void)
 {
     scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     const struct record *const record = owner_record();
@@ -103,7 +103,7 @@ void race_ring(void)
 
 /* The owner stalls in a retire, over an entry from its last time round, with any number of its
  * stores committed. That retire may be the one that seals. */
-void race_ring_add(void)
+static void race_ring_add(void)
 {
     scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     fill_ring(RING_BLOCKS + (choose_any(2) == 0 ? OPEN_BLOCKS : BATCH_MIN_BLOCKS - 1));
@@ -143,7 +143,7 @@ static void retire_batches(struct actor *self)
 
 /* A cleaner stalls anywhere among an idle thread's lists. Ordinary retiring must still go round,
  * and reach every list but the one that the cleaner has. */
-void race_busy_list(void)
+static void race_busy_list(void)
 {
     enum {
         LISTS = 3
@@ -171,3 +171,7 @@ void race_busy_list(void)
     actor_finish(cleaner);
     scene_close();
 }
+
+SCENARIOS({"race-ring", race_ring, DIRECTED, E(RING_RACE) | E(RING_WRAPPED)},
+          {"race-ring-add", race_ring_add, DIRECTED, E(BATCH_ADOPTED) | E(PINNED) | E(RECLAIMED)},
+          {"race-busy-list", race_busy_list, DIRECTED, E(BACKLOG_BUSY) | E(PARKED_ADOPTED)})

@@ -1,53 +1,17 @@
-/* Each of these is one trial, from world_open() to world_close(). */
+/* What every scenario needs. Its function is one trial, from world_open() to world_close(). */
 #ifndef WFE_SCHEDULE_SCENARIOS_H
 #define WFE_SCHEDULE_SCENARIOS_H
 
 #include "runtime/world.h"
-#include "scenarios/events.h"
 #include "scenarios/strategy.h"
+#include "scenarios/table.h"
 
-/* races.c */
-void race_slot(void);
-void race_handover(void);
-void race_parent(void);
-void race_relay(void);
-void race_tag(void);
-
-/* protect.c */
-void protect_forced(void);
-void protect_natural(void);
-void late_helpers(void);
-
-/* heap.c */
-void heap_pages(void);
-void heap_runs(void);
-
-/* backlog.c */
-void backlog_adoption(void);
-void backlog_exits(void);
-
-/* queues.c */
-void race_kp_withdrawal(void);
-void race_turn_withdrawal(void);
-void stack_history(void);
-void kp_queue_history(void);
-void turn_queue_history(void);
-void kp_queue_at_limit(void);
-void turn_queue_at_limit(void);
-
-/* maps.c */
-void list_history(void);
-void hash_map_history(void);
-void tree_history(void);
-
-/* dict.c */
-void race_dict_dead_link(void);
-void race_dict_stamp(void);
-void race_dict_value(void);
-void dict_history(void);
-void dict_resizes(void);
-void dict_iteration(void);
-void dict_stall(void);
+/* Events that several scenarios must reach together. */
+#define HELPING (E(SLOW_PATH) | E(HANDOVER) | E(LATE_LOAD) | E(LATE_CAS))
+#define ADOPTING (E(PARKED_ADOPTED) | E(BACKLOG_BUSY) | E(DESTRUCTOR))
+#define WAITING (E(TIMED_OUT) | E(WAIT_OVER))
+#define PAGING (E(CROSS_FREE) | E(PAGE_RACE) | E(TRIMMED) | E(NO_MEMORY))
+#define HISTORY (E(OVERLAP) | E(EMPTY) | E(HANDOVER) | E(EXIT))
 
 /* Mostly eager cleanup, under which a fault shows at once; either path of protect. */
 static inline unsigned random_flags(void)

@@ -14,7 +14,7 @@ static void watch_record(const struct actor *actor)
 
 /* The item is younger than the section, and its era moves from the reservation to the upper end
  * during a scan. */
-void race_upper(void)
+static void race_upper(void)
 {
     const unsigned path = choose_any(2) == 0 ? 0 : WFE_FORCE_SLOW_PATH;
     scene_open((wfe_config_t){.flags = WFE_STRESS | path});
@@ -50,7 +50,7 @@ static void cover_and_publish(struct actor *self)
 }
 
 /* The reader publishes an item that is younger than its section, and goes on using it. */
-void race_cover(void)
+static void race_cover(void)
 {
     scene_open((wfe_config_t){.flags = WFE_STRESS});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_SLOT;
@@ -92,7 +92,7 @@ static void post_request(job_fn *job)
 
 /* The reader leaves, and a helper has yet to load from the item. Its protection moves from the
  * section to the helper's claim during a scan. */
-void race_read(void)
+static void race_read(void)
 {
     static const enum item_kind kinds[] = {ITEM_DEFERRED, ITEM_OWNER, ITEM_PLAIN};
     scene_open((wfe_config_t){.flags = WFE_STRESS | WFE_FORCE_SLOW_PATH});
@@ -131,7 +131,7 @@ static void unhold_unlinked(struct actor *self)
 }
 
 /* The same for an item that the reader owns and frees, or that only its hold keeps. */
-void race_read_free(void)
+static void race_read_free(void)
 {
     const unsigned eager = choose_any(2) == 0 ? WFE_STRESS : 0;
     scene_open((wfe_config_t){.flags = eager | WFE_FORCE_SLOW_PATH});
@@ -157,7 +157,7 @@ void race_read_free(void)
 }
 
 /* The item's protection moves from a hold to a helper's claim while it is being settled. */
-void race_read_held(void)
+static void race_read_held(void)
 {
     scene_open((wfe_config_t){.flags = WFE_STRESS | WFE_FORCE_SLOW_PATH});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_SLOT;
@@ -189,7 +189,7 @@ static void read_outside(struct actor *self)
 }
 
 /* The source is in outside memory, which is released on the strength of a synchronize. */
-void race_read_outside(void)
+static void race_read_outside(void)
 {
     scene_open((wfe_config_t){.flags = WFE_FORCE_SLOW_PATH});
     void *const outside = scene.root = shadow_backend.acquire(NULL, CACHE_LINE, CACHE_LINE);
@@ -220,7 +220,7 @@ static bool is_step_of_revoking(const struct actor *actor)
 /* The reader enters on its lease while that is being revoked, and its store of the depth waits in
  * the buffer. Its next section must be safe too, whatever the revoker has written. An object is
  * scanned for before the revoking too. */
-void race_lease(void)
+static void race_lease(void)
 {
     scene_open((wfe_config_t){0});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
@@ -259,7 +259,7 @@ static void clear(struct actor *self)
 
 /* An item is retired while a lease stands idle. The next section begins later, and must not pin
  * it. The item is parked by ordinary retiring, since a cleanup would revoke the lease. */
-void old_lease(void)
+static void old_lease(void)
 {
     scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
     scene.way = choose_any(2) == 0 ? IN_SECTION : IN_UNBOUNDED_SECTION;
@@ -313,7 +313,7 @@ static void interrupt_reader(bool quiet)
 
 /* A handler's unbounded section interrupts enter, read and leave at each access. Both sections must
  * protect what they find, so must the next one, and nothing may stay pinned at the end. */
-void race_signal(void)
+static void race_signal(void)
 {
     static job_fn *const jobs[] = {begin_reading, read_root, end_reading};
     enum {
@@ -351,3 +351,14 @@ void race_signal(void)
     REQUIRE(shadow_blocks() == 0, "a thread that has left its sections still pins a block");
     scene_close();
 }
+
+SCENARIOS({"race-upper", race_upper, DIRECTED, E(PINNED) | E(RECLAIMED)},
+          {"race-cover", race_cover, DIRECTED, E(PINNED)},
+          {"race-read", race_read, DIRECTED,
+           E(PINNED) | E(RECLAIMED) | E(LATE_LOAD) | E(DEFERRED_CALL)},
+          {"race-read-free", race_read_free, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
+          {"race-read-held", race_read_held, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
+          {"race-read-outside", race_read_outside, DIRECTED, WAITING | E(LATE_LOAD)},
+          {"race-lease", race_lease, DIRECTED, E(PINNED) | E(RECLAIMED) | E(REVOKED) | E(LEASED)},
+          {"old-lease", old_lease, DIRECTED, E(RECLAIMED)},
+          {"race-signal", race_signal, DIRECTED, E(INTERRUPTED) | E(NESTED) | E(REVOKED)})

@@ -25,7 +25,7 @@ static void watch_ledger_of(const struct actor *actor)
 /* A cleaner stalls anywhere with an object: taking it from a ring or a list, before its destructor,
  * inside it, or inside that of its part. It may wake up during the barrier. A part that is held
  * outlasts the destructor that frees it. */
-void race_barrier(void)
+static void race_barrier(void)
 {
     const bool in_ring = choose_any(2) == 0;
     scene_open((wfe_config_t){.flags = in_ring ? WFE_DEFER_DESTRUCTORS : 0});
@@ -54,7 +54,7 @@ void race_barrier(void)
 
 /* While a barrier adds up the ledgers, a later object goes in and out of them. That must not make
  * up for the one that it waits for. */
-void race_ledger(void)
+static void race_ledger(void)
 {
     scene_open((wfe_config_t){0});
     scene.root = item_make(ITEM_OBJECT);
@@ -82,7 +82,7 @@ static void let_barriers_look(void)
 
 /* Two barriers wait for one object. Neither may return early, and neither may go on waiting for an
  * object that was retired long after both began. */
-void race_barriers(void)
+static void race_barriers(void)
 {
     scene_open((wfe_config_t){0});
     scene.way = IN_SLOT;
@@ -125,7 +125,7 @@ static bool is_step_of_waiting(const struct actor *actor)
 }
 
 /* An item is freed on the strength of a synchronize, which races a reader of each kind. */
-void race_synchronize(void)
+static void race_synchronize(void)
 {
     scene_open((wfe_config_t){0});
     scene.way = (enum way)choose_any(WAYS);
@@ -146,3 +146,8 @@ void race_synchronize(void)
     REQUIRE(wfe_synchronize(arena, 0) == 0, "%s", wfe_last_error());
     scene_close();
 }
+
+SCENARIOS({"race-barrier", race_barrier, DIRECTED, WAITING | E(DESTROYING)},
+          {"race-ledger", race_ledger, DIRECTED, E(TIMED_OUT) | E(DESTRUCTOR)},
+          {"race-barriers", race_barriers, DIRECTED, E(WAITED) | E(WAIT_OVER) | E(TWO_BARRIERS)},
+          {"race-synchronize", race_synchronize, DIRECTED, WAITING | E(REVOKED)})
