@@ -95,6 +95,14 @@ struct wfe_thread {
     /* Scanned. These outlast their section, as a lease, unless leave_diverted is set. */
     uint64_t lower, upper; /* the interval of a section; none if `lower` is no era */
     uint64_t unbounded;    /* the era at which an unbounded section began */
+    uint64_t walk_era;     /* the last that a walk published; the interval reaches beyond it */
+};
+
+/* Only values pass between a walk and the library, so that the walk can stay in registers. */
+struct wfe_walk {
+    wfe_thread_t *self;
+    const uint64_t *clock;
+    uint64_t era; /* no era once it has lapsed */
 };
 
 WFE_API void *wfe_impl_alloc(wfe_thread_t *self, size_t size);
@@ -110,6 +118,9 @@ WFE_API void wfe_impl_slot_clear(wfe_thread_t *self, wfe_slot_t *slot);
 WFE_API void wfe_impl_enter(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_enter_unbounded(wfe_thread_t *self) __attribute__((cold));
 WFE_API void *wfe_impl_read(wfe_thread_t *self, const volatile void *source) __attribute__((cold));
+WFE_API uint64_t wfe_impl_walk_begin(wfe_thread_t *self) __attribute__((cold));
+WFE_API uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *source,
+                                 const void *value) __attribute__((cold));
 WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
@@ -387,6 +398,36 @@ static inline void wfe_leave(wfe_thread_t *self)
     if (!WFE_IMPL_LIKELY(__atomic_load_n(&self->leave_diverted, __ATOMIC_RELAXED) == 0)) {
         wfe_impl_leave(self);
     }
+}
+
+/* Relaxed: the thread's own word. */
+static inline bool wfe_in_section(const wfe_thread_t *self)
+{
+    return self != WFE_IMPL_NULL && __atomic_load_n(&self->depth, __ATOMIC_RELAXED) != 0;
+}
+
+/* Here and in wfe_follow(), the clock's load pairs with the advance's addition. */
+static inline wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
+{
+    wfe_walk_t walk = {self, self->protect_clock, self->walk_era};
+    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk.clock, __ATOMIC_SEQ_CST) == walk.era)) {
+        walk.era = wfe_impl_walk_begin(self);
+    }
+    return walk;
+}
+
+__attribute__((warn_unused_result)) static inline bool
+wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
+{
+    void *const value = wfe_impl_load_source(source);
+    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk->clock, __ATOMIC_SEQ_CST) == walk->era)) {
+        walk->era = wfe_impl_follow(walk->self, walk->era, source, value);
+        if (walk->era == WFE_IMPL_NO_ERA) {
+            return false;
+        }
+    }
+    __builtin_memcpy(result, &value, sizeof value);
+    return true;
 }
 
 static inline void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)

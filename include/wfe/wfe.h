@@ -10,6 +10,7 @@
 #ifndef WFE_WFE_H
 #define WFE_WFE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -23,6 +24,8 @@ extern "C" {
 typedef struct wfe_arena wfe_arena_t;
 /** One thread's place in one arena. Only that thread may use it. */
 typedef struct wfe_thread wfe_thread_t;
+/** One pass through a linked structure. It is small: keep it in a local variable. */
+typedef struct wfe_walk wfe_walk_t;
 /** Holds one reservation: it keeps the block last protected in it from being reclaimed. */
 typedef struct wfe_slot wfe_slot_t;
 /** Where an arena gets its memory; see backend.h. */
@@ -151,7 +154,8 @@ typedef struct wfe_stats {
     uint64_t hold_blocks;     /**< Retired blocks that only a wfe_hold() keeps. */
     uint64_t hold_bytes;      /**< Their bytes. */
     uint64_t revocations;     /**< System calls made to end the leases of idle threads. */
-    uint64_t reserved[6];     /**< Zero. */
+    uint64_t lapses;          /**< Walks that lapsed; see wfe_follow(). */
+    uint64_t reserved[5];     /**< Zero. */
 } wfe_stats_t;
 
 /** Reads the counters, from any thread at any time. They are exact when the arena is quiet. */
@@ -224,6 +228,33 @@ static inline void *wfe_read(wfe_thread_t *self, const volatile void *source);
 
 /** Ends the section that was begun last. */
 static inline void wfe_leave(wfe_thread_t *self);
+
+/** Tells whether the handle's thread is inside a section of its arena; false for NULL. */
+static inline bool wfe_in_section(const wfe_thread_t *self);
+
+/** Begins a walk, inside a section. The first pointer that it follows must be in a root: memory
+ * that is never retired while a reader can begin from it. A walk needs no ending. A section may
+ * have any number of walks, one after another or nested. */
+static inline wfe_walk_t wfe_walk_begin(wfe_thread_t *self);
+
+/** Loads the next pointer of a walk. The block that it points to stays valid until the outermost
+ * wfe_leave(). The rule is RCU's: a block may be retired once no walk that begins later can reach
+ * it, and a walk may pass through unlinked blocks with no check of its own.
+ *
+ * A walk lapses if the arena's era advances more than 16 times between two of its steps, as when
+ * its thread is stalled while others retire. Every later call on it then fails too. What it gave
+ * earlier stays valid. Begin another walk from a root, in this section or a new one. A walk that
+ * began inside wfe_enter_unbounded() never lapses, which suits a reader that must finish.
+ *
+ * Each call is wait-free, but a walk that begins again is only lock-free. No other thread reads
+ * @p source on its behalf, so it needs no wfe_forget_root().
+ *
+ * @param walk The calling thread's walk, begun in a section that is still open.
+ * @param source The address of an atomic pointer, in a root or in a block that this walk reached.
+ * @param result The address of a pointer variable. It gets the value as stored, mark bits included.
+ * @return False if the walk has lapsed, and then @p result is unchanged. The compiler warns if the
+ * answer is ignored. */
+static inline bool wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result);
 
 /** Lets the caller go on using a block that it owns, after it has published it. Call it before
  * publishing. @p slot receives the protection; with NULL, the open section does. */

@@ -1,10 +1,12 @@
-/* The calls of sections, where their inline paths end. */
+/* The calls of sections and walks, where their inline paths end. */
 #include <limits.h>
 
 #include "api/check_read.h"
 #include "platform/error.h"
+#include "reclaim/protect.h"
 #include "reclaim/section.h"
 #include "reclaim/slots.h"
+#include "reclaim/walk.h"
 
 static void check_in_section(const char *call, const wfe_thread_t *self)
 {
@@ -37,6 +39,27 @@ void *wfe_impl_read(wfe_thread_t *self, const volatile void *source)
     void *const value = wfe_section_read(record_of(self), source);
     wfe_check_value("wfe_read", self, source, value);
     return value;
+}
+
+uint64_t wfe_impl_walk_begin(wfe_thread_t *self)
+{
+    check_in_section("wfe_walk_begin", self);
+    return wfe_walk_start(record_of(self));
+}
+
+uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *source,
+                         const void *value)
+{
+    check_in_section("wfe_follow", self);
+    era = wfe_walk_step(record_of(self), era);
+    if (era != LAPSED) {
+        if (wfe_tools.checked) {
+            wfe_check_source("wfe_follow", source);
+            wfe_check_value("wfe_follow", self, source, value);
+        }
+        protect_notify(record_of(self));
+    }
+    return era;
 }
 
 void wfe_impl_leave(wfe_thread_t *self)

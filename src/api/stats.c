@@ -27,6 +27,7 @@ void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out)
         live.blocks += in_use.blocks;
         live.bytes += in_use.bytes;
         out->helps += counter_get(&record->helps);
+        out->lapses += counter_get(&record->lapses);
     }
     out->live_blocks = at_least_zero(live.blocks);
     out->live_bytes = at_least_zero(live.bytes);

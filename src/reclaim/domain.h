@@ -57,7 +57,10 @@ enum {
     /* Parked blocks grow cold. With each list in this many chains, their cache misses overlap. */
     PARKED_CHAINS = 8,
     /* A barrier waits for one generation of retired blocks while the other fills. */
-    GENERATIONS = 2
+    GENERATIONS = 2,
+    /* The eras by which a walker may fall behind the clock; see walk.c. Busy writers take some
+     * microseconds for each, so it outlasts an interrupt. Each adds to what a stall pins. */
+    WALK_GRACE = 16
 };
 
 /* No interval if `lower` is NO_ERA. It is written last and read first. */
@@ -131,7 +134,7 @@ struct record {
     } request;
 
     /* Statistics. */
-    _Atomic uint64_t helps, longest_loop, peak_retired_bytes;
+    _Atomic uint64_t helps, lapses, longest_loop, peak_retired_bytes;
 
     /* The owner's. */
     _Alignas(CACHE_LINE) struct verdict verdict; /* on its sealed batch, once `judged` */
@@ -148,6 +151,7 @@ struct record {
     unsigned entries;                     /* ... and how many began in that era */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */
     void *after_protect_context;
+    _Atomic uint64_t nested_by; /* the clock once `nested` was published */
     struct ledger ledger;
     atomic_bool destroying; /* its thread is inside a retired block's destructor */
     struct cache cache;
@@ -235,6 +239,15 @@ static inline unsigned record_depth(const struct record *record)
 static inline bool record_is_idle(const struct record *record)
 {
     return record_depth(record) == 0;
+}
+
+/* The last era that the record's bounded section reaches. Read `lower` first. The loads pair with
+ * the stores in section.c and walk.c. */
+static inline uint64_t record_reach(const struct record *record)
+{
+    const uint64_t upper = word_load(&record->handle.upper);
+    const uint64_t walk_era = word_load(&record->handle.walk_era);
+    return walk_era != NO_ERA && walk_era + WALK_GRACE > upper ? walk_era + WALK_GRACE : upper;
 }
 
 static inline uint64_t clock_now(const struct domain *domain)

@@ -81,7 +81,7 @@ static inline void note_sections(struct scan *scan, const struct record *other)
 {
     const uint64_t lower = word_load(&other->handle.lower);
     if (lower != NO_ERA) {
-        note_section(scan, other, lower, word_load(&other->handle.upper));
+        note_section(scan, other, lower, record_reach(other));
     }
     const uint64_t unbounded = word_load(&other->handle.unbounded);
     if (unbounded != NO_ERA) {

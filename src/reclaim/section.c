@@ -85,6 +85,7 @@ void wfe_section_enter_unbounded(struct record *self)
     } else {
         if (atomic_load(&self->nested) == NO_ERA) {
             atomic_store(&self->nested, era);
+            counter_set(&self->nested_by, clock_now(self->domain));
         }
         divert_leave(self, true);
     }
@@ -122,6 +123,7 @@ void wfe_section_reset(struct record *self)
 {
     wfe_impl_set_depth(&self->handle, 0);
     withdraw(self);
+    wfe_impl_set_era(&self->handle.walk_era, NO_ERA);
     self->entries = 0;
 }
 
@@ -155,6 +157,14 @@ void *wfe_section_read(struct record *self, const volatile void *source)
     tools_acquire(source);
     protect_notify(self);
     return value;
+}
+
+void wfe_section_extend(struct record *self, uint64_t era)
+{
+    const uint64_t lower = own_era(&self->handle.lower);
+    if (lower != NO_ERA && lower != era) {
+        divert_leave(self, true);
+    }
 }
 
 /* The block is not retired yet, so the present era lies in its life and needs no second look. */

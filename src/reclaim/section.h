@@ -17,6 +17,8 @@ void wfe_section_leave(struct record *self);
 void *wfe_section_read(struct record *self, const volatile void *source);
 /* Makes the open section reach the present era. */
 void wfe_section_cover(struct record *self);
+/* A walk has published `era`. Unless the section began in it, it leaves no lease. */
+void wfe_section_extend(struct record *self, uint64_t era);
 
 /* The caller has moved the clock, so its own lease is of no more use. */
 void wfe_section_drop_lease(struct record *self);
