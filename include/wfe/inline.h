@@ -192,7 +192,7 @@ static inline void wfe_impl_publish(wfe_thread_t *self, uint64_t era)
     (void)__atomic_exchange_n(&self->reservation[0], era, __ATOMIC_SEQ_CST);
 }
 
-static inline void *wfe_alloc_block(wfe_thread_t *self, size_t size)
+WFE_INLINE void *wfe_alloc_block(wfe_thread_t *self, size_t size)
 {
     if (WFE_IMPL_LIKELY(size <= WFE_IMPL_STEPPED_MAX)) {
         const size_t size_class = (size + WFE_IMPL_HEADER_BYTES - 1) / WFE_IMPL_CLASS_STEP;
@@ -222,7 +222,7 @@ static inline void wfe_impl_ring_add(wfe_thread_t *self, void *block, uint64_t b
 }
 
 /* Relaxed: another thread only ever lowers retire_due, to have destructors run sooner. */
-static inline void wfe_retire_block(wfe_thread_t *self, void *block)
+WFE_INLINE void wfe_retire_block(wfe_thread_t *self, void *block)
 {
     const uint64_t blocks = self->batch_blocks + 1;
     if (WFE_IMPL_LIKELY(block != WFE_IMPL_NULL) &&
@@ -236,7 +236,7 @@ static inline void wfe_retire_block(wfe_thread_t *self, void *block)
     wfe_impl_retire(self, block);
 }
 
-static inline void wfe_free_block(wfe_thread_t *self, void *block)
+WFE_INLINE void wfe_free_block(wfe_thread_t *self, void *block)
 {
     /* The gate's load pairs with the additions by which helpers enter and leave: a helper may still
      * be reading from this block. */
@@ -255,8 +255,8 @@ static inline void wfe_free_block(wfe_thread_t *self, void *block)
 }
 
 /* The first two tries of the fast path. The clock's loads pair with the advance's addition. */
-static inline void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
-                                   wfe_slot_t *slot, const void *parent)
+WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source, wfe_slot_t *slot,
+                                const void *parent)
 {
     const uint64_t *const clock = self->protect_clock;
     void *value = wfe_impl_load_source(source);
@@ -275,7 +275,7 @@ static inline void *wfe_protect_in(wfe_thread_t *self, const volatile void *sour
     return value;
 }
 
-static inline wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot)
+WFE_INLINE wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot)
 {
     if (WFE_IMPL_LIKELY(slot < self->slots_ready)) {
         return &self->slots[slot];
@@ -283,8 +283,8 @@ static inline wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot)
     return wfe_impl_slot(self, slot);
 }
 
-static inline void *wfe_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
-                                const void *parent)
+WFE_INLINE void *wfe_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
+                             const void *parent)
 {
     return wfe_protect_in(self, source, wfe_slot_at(self, slot), parent);
 }
@@ -299,7 +299,7 @@ static inline void wfe_impl_clear_slots(wfe_thread_t *self, wfe_slot_t *slots, u
     wfe_impl_set_era(&self->reservation[0], WFE_IMPL_NO_ERA);
 }
 
-static inline void wfe_clear(wfe_thread_t *self)
+WFE_INLINE void wfe_clear(wfe_thread_t *self)
 {
     if (WFE_IMPL_LIKELY(self->clear_diverted == 0)) {
         wfe_impl_clear_slots(self, self->slots, WFE_IMPL_CLEARED_SLOTS);
@@ -308,7 +308,7 @@ static inline void wfe_clear(wfe_thread_t *self)
     }
 }
 
-static inline void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
+WFE_INLINE void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
 {
     if (WFE_IMPL_LIKELY(self->clear_diverted == 0)) {
         wfe_impl_clear_slots(self, slot, 1);
@@ -317,7 +317,7 @@ static inline void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot)
     }
 }
 
-static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
+WFE_INLINE wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
 {
     if (WFE_IMPL_LIKELY(self->spare_taken == 0) && WFE_IMPL_LIKELY(count - 1 < self->spare_ready)) {
         self->spare_taken = (UINT64_C(1) << count) - 1;
@@ -327,7 +327,7 @@ static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count)
 }
 
 /* If the thread may have other slots in use, the library sees whether they need the reservation. */
-static inline void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
+WFE_INLINE void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count)
 {
     if (WFE_IMPL_LIKELY(self->spare_taken == (UINT64_C(1) << count) - 1) &&
         WFE_IMPL_LIKELY(self->return_diverted == 0)) {
@@ -368,14 +368,14 @@ static inline int wfe_impl_deepen(wfe_thread_t *self)
     return 0;
 }
 
-static inline void wfe_enter(wfe_thread_t *self)
+WFE_INLINE void wfe_enter(wfe_thread_t *self)
 {
     if (wfe_impl_deepen(self) != 0 && !WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->lower))) {
         wfe_impl_enter(self);
     }
 }
 
-static inline void wfe_enter_unbounded(wfe_thread_t *self)
+WFE_INLINE void wfe_enter_unbounded(wfe_thread_t *self)
 {
     (void)wfe_impl_deepen(self);
     if (!WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->unbounded))) {
@@ -383,7 +383,7 @@ static inline void wfe_enter_unbounded(wfe_thread_t *self)
     }
 }
 
-static inline void *wfe_read(wfe_thread_t *self, const volatile void *source)
+WFE_INLINE void *wfe_read(wfe_thread_t *self, const volatile void *source)
 {
     void *const value = wfe_impl_load_source(source);
     if (WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->upper))) {
@@ -392,7 +392,7 @@ static inline void *wfe_read(wfe_thread_t *self, const volatile void *source)
     return wfe_impl_read(self, source);
 }
 
-static inline void wfe_leave(wfe_thread_t *self)
+WFE_INLINE void wfe_leave(wfe_thread_t *self)
 {
     wfe_impl_set_depth(self, __atomic_load_n(&self->depth, __ATOMIC_RELAXED) - 1);
     if (!WFE_IMPL_LIKELY(__atomic_load_n(&self->leave_diverted, __ATOMIC_RELAXED) == 0)) {
@@ -401,13 +401,13 @@ static inline void wfe_leave(wfe_thread_t *self)
 }
 
 /* Relaxed: the thread's own word. */
-static inline bool wfe_in_section(const wfe_thread_t *self)
+WFE_INLINE bool wfe_in_section(const wfe_thread_t *self)
 {
     return self != WFE_IMPL_NULL && __atomic_load_n(&self->depth, __ATOMIC_RELAXED) != 0;
 }
 
 /* Here and in wfe_follow(), the clock's load pairs with the advance's addition. */
-static inline wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
+WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
 {
     wfe_walk_t walk = {self, self->protect_clock, self->walk_era};
     if (!WFE_IMPL_LIKELY(__atomic_load_n(walk.clock, __ATOMIC_SEQ_CST) == walk.era)) {
@@ -416,7 +416,7 @@ static inline wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
     return walk;
 }
 
-__attribute__((warn_unused_result)) static inline bool
+__attribute__((warn_unused_result)) WFE_INLINE bool
 wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
 {
     void *const value = wfe_impl_load_source(source);
@@ -430,7 +430,7 @@ wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
     return true;
 }
 
-static inline void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
+WFE_INLINE void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)
 {
     if (slot != WFE_IMPL_NULL || !WFE_IMPL_LIKELY(wfe_impl_is_current(self, &self->upper))) {
         wfe_impl_cover(self, block, slot);

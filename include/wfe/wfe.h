@@ -2,10 +2,10 @@
  * @file
  * @brief Wait-Free Eras memory reclamation, fused with a size-class arena.
  *
- * Allocate a block and publish it through an atomic pointer. Read that pointer with wfe_read(),
- * between wfe_enter() and wfe_leave(). Hand the block to wfe_retire() once it is unlinked: it is
- * reclaimed when no reader can hold it any more. A call that fails sets errno and wfe_last_error(),
- * and changes nothing else.
+ * Allocate a block with wfe_malloc() and publish it through an atomic pointer. Between wfe_enter()
+ * and wfe_leave(), read one such pointer with wfe_read(), or a chain of them with wfe_follow().
+ * Hand the block to wfe_retire() once it is unlinked: it is reclaimed when no reader can hold it
+ * any more. A call that fails sets errno and wfe_last_error(), and changes nothing else.
  */
 #ifndef WFE_WFE_H
 #define WFE_WFE_H
@@ -31,13 +31,23 @@ typedef struct wfe_slot wfe_slot_t;
 /** Where an arena gets its memory; see backend.h. */
 typedef struct wfe_backend wfe_backend_t;
 
-/** @name In place of malloc and free
- * These need no set-up: the calling thread attaches itself to the arena.
+/** @name Blocks
+ * These stand in for malloc and free, and need no set-up.
  * @{ */
 
 /** Allocates @p size bytes, 16-byte aligned, from the default arena. A size of 0 gives a block too.
  * @return The block, or NULL with ENOMEM, or with EAGAIN if the thread cannot attach. */
 WFE_API void *wfe_malloc(size_t size);
+
+/** Reclaims @p block once no reader can hold it. The block must be unlinked already: a reader
+ * that starts now must not be able to reach it. Takes any arena's block, from any
+ * thread. NULL is a no-op. Cannot fail. */
+WFE_API void wfe_retire(void *block);
+
+/** Reclaims at once a block that no other thread can reach. A block that has a hold, or that a
+ * helping thread may still read, waits for that as a retired one does. Otherwise as wfe_retire().
+ */
+WFE_API void wfe_free(void *block);
 
 /** Allocates a zeroed array from the default arena. Fails as wfe_malloc(), also on overflow. */
 WFE_API void *wfe_calloc(size_t count, size_t size);
@@ -55,15 +65,128 @@ WFE_API void *wfe_realloc(void *block, size_t size);
 /** Tells how many bytes of @p block may be used; 0 for NULL. */
 WFE_API size_t wfe_usable_size(const void *block);
 
-/** Reclaims @p block once no reader can hold it. The block must be unlinked already: a wfe_read()
- * or wfe_protect() that starts now must not be able to reach it. Takes any arena's block, from any
- * thread. NULL is a no-op. Cannot fail. */
-WFE_API void wfe_retire(void *block);
+/** @} @name Sections and walks
+ * A section keeps the blocks that a reader loads in it. A walk follows links from block to block.
+ * @{ */
 
-/** Reclaims at once a block that no other thread can reach. A block that has a hold, or that a
- * helping thread may still read, waits for that as a retired one does. Otherwise as wfe_retire().
- */
-WFE_API void wfe_free(void *block);
+/** Gives the calling thread's handle for @p arena, and attaches the thread if need be. Later calls
+ * are cheap and wait-free.
+ * @return The handle, or NULL: with EAGAIN when the arena has max_threads threads, with ENOMEM when
+ * there is no memory for the thread's record. */
+WFE_API wfe_thread_t *wfe_attach(wfe_arena_t *arena);
+
+/** Begins a section. Sections nest to any depth below 2^32, also inside destructors. */
+WFE_INLINE void wfe_enter(wfe_thread_t *self);
+
+/** Reads an atomic pointer inside a section. The block that it points to stays valid until the
+ * outermost wfe_leave().
+ *
+ * That holds only if the block was not yet retired at the read, which is so for a root. For a link
+ * in a node that may be unlinked, use wfe_follow(), or else check afterwards, with a sequentially
+ * consistent load, that the node was still linked.
+ *
+ * @param self The calling thread's handle for the arena of the block that is read.
+ * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the
+ * memory of a root outside the arena goes away, call wfe_forget_root().
+ * @return The value as stored, mark bits included. */
+WFE_INLINE void *wfe_read(wfe_thread_t *self, const volatile void *source);
+
+/** Ends the section that was begun last. */
+WFE_INLINE void wfe_leave(wfe_thread_t *self);
+
+/** Begins a walk, inside a section. The first pointer that it follows must be in a root: memory
+ * that is never retired while a reader can begin from it. A walk needs no ending. A section may
+ * have any number of walks, one after another or nested. */
+WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self);
+
+/** Loads the next pointer of a walk. The block that it points to stays valid until the outermost
+ * wfe_leave(). The rule is RCU's: a block may be retired once no walk that begins later can reach
+ * it, and a walk may pass through unlinked blocks with no check of its own.
+ *
+ * A walk lapses if the arena's era advances more than 16 times between two of its steps, as when
+ * its thread is stalled while others retire. Every later call on it then fails too. What it gave
+ * earlier stays valid. Begin another walk from a root, in this section or a new one. A walk that
+ * began inside wfe_enter_unbounded() never lapses, which suits a reader that must finish.
+ *
+ * Each call is wait-free, but a walk that begins again is only lock-free. No other thread reads
+ * @p source on its behalf, so it needs no wfe_forget_root().
+ *
+ * @param walk The calling thread's walk, begun in a section that is still open.
+ * @param source The address of an atomic pointer, in a root or in a block that this walk reached.
+ * @param result The address of a pointer variable. It gets the value as stored, mark bits included.
+ * @return False if the walk has lapsed, and then @p result is unchanged. The compiler warns if the
+ * answer is ignored. */
+WFE_INLINE bool wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result);
+
+/** Lets the caller go on using a block that it owns, after it has published it. Call it before
+ * publishing. @p slot receives the protection; with NULL, the open section does. */
+WFE_INLINE void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
+
+/** Begins a section in which plain atomic loads are safe, also from unlinked nodes, as with RCU.
+ * Until the outermost wfe_leave() it keeps all that is retired in the arena, so only the arena's
+ * limit bounds it. With wfe_read() and wfe_leave(), it is safe in a signal handler for as long as
+ * the thread is attached. */
+WFE_INLINE void wfe_enter_unbounded(wfe_thread_t *self);
+
+/** Tells whether the handle's thread is inside a section of its arena; false for NULL. */
+WFE_INLINE bool wfe_in_section(const wfe_thread_t *self);
+
+/** @} @name Destructors and holds
+ * @{ */
+
+/** As wfe_malloc(), from the handle's arena. @p destroy, unless NULL, runs once, just before the
+ * block is reclaimed.
+ *
+ * A destructor runs on any thread, inside a call that allocates, retires, frees or cleans up. It
+ * may call the library: it has numbered slots of its own in the block's arena, and destructors that
+ * it sets off run after it returns. It must return. */
+WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
+
+/** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */
+WFE_API void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
+                                       void (*destroy)(void *block));
+
+/** Keeps this one block from being reclaimed, also once it is retired, until wfe_unhold(). The
+ * caller must protect, hold or own it. Holds are counted, up to 2^29 for a block. NULL is a no-op.
+ * @return 0, or ENOMEM. A further hold on a block that has one needs no memory. */
+WFE_API int wfe_hold(const void *block);
+
+/** Ends one hold, from any thread. Ending the last one on a retired block that no reader protects
+ * reclaims it. NULL is a no-op. If the block has no hold, the program stops. */
+WFE_API void wfe_unhold(const void *block);
+
+/** @} @name Waiting and deferred calls
+ * @{ */
+
+/** Reclaims now all that can be, whichever thread retired it. Never waits for a reader. @return The
+ * number of blocks reclaimed. */
+WFE_API size_t wfe_cleanup(wfe_thread_t *self);
+
+/** Waits until all that any thread retired or deferred before the call is reclaimed, and its
+ * destructors have finished. The caller need not be attached, and may run those destructors.
+ * @param arena The arena; NULL for the default one.
+ * @param timeout_ms The longest wait; below 0, for ever.
+ * @return 0; ETIMEDOUT, with wfe_last_error() naming a thread that is in the way; or EDEADLK if the
+ * caller is in a section of the arena, protects such a block, or is in its destructor. */
+WFE_API int wfe_barrier(wfe_arena_t *arena, int timeout_ms);
+
+/** Waits until every section and every slot's reservation that stood at the call has ended. It does
+ * not wait for holds. Arguments and results are as for wfe_barrier(); EDEADLK means that the caller
+ * has a section or a reservation of its own in the arena. */
+WFE_API int wfe_synchronize(wfe_arena_t *arena, int timeout_ms);
+
+/** Calls @p fn with @p arg once no reader can hold @p arg, which is unlinked already and need not
+ * be a block. The call runs as a destructor does.
+ * @param self The calling thread's handle for the arena whose readers count.
+ * @param fn The function.
+ * @param arg Its argument.
+ * @param born What wfe_era() gave before @p arg was published, which keeps the memory bound. With
+ * 0, the call waits for every reader that is there now.
+ * @return 0; ENOMEM; or EINVAL if @p fn is NULL or @p born is an era that has not come yet. */
+WFE_API int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born);
+
+/** Gives the present era of the handle's arena, for wfe_defer(). It is never 0. */
+WFE_API uint64_t wfe_era(const wfe_thread_t *self);
 
 /** @} @name Arenas
  * Where these take an arena, NULL means the default arena, except in wfe_arena_destroy().
@@ -161,6 +284,9 @@ typedef struct wfe_stats {
 /** Reads the counters, from any thread at any time. They are exact when the arena is quiet. */
 WFE_API void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out);
 
+/** @} @name Errors and guarantees
+ * @{ */
+
 /** Describes the calling thread's last failure; "" if there was none. The text lasts until the
  * thread's next failure, or its exit. */
 WFE_API const char *wfe_last_error(void);
@@ -178,14 +304,18 @@ typedef enum {
 /** Tells which guarantee this build of the library gives. */
 WFE_API wfe_progress_t wfe_progress(void);
 
-/** @} @name Threads
+/** @} @name Handles
+ * A block that is given to these must belong to the handle's arena.
  * @{ */
 
-/** Gives the calling thread's handle for @p arena, and attaches the thread if need be. Later calls
- * are cheap and wait-free.
- * @return The handle, or NULL: with EAGAIN when the arena has max_threads threads, with ENOMEM when
- * there is no memory for the thread's record. */
-WFE_API wfe_thread_t *wfe_attach(wfe_arena_t *arena);
+/** As wfe_malloc(), from the handle's arena. */
+WFE_INLINE void *wfe_alloc_block(wfe_thread_t *self, size_t size);
+
+/** As wfe_retire(). */
+WFE_INLINE void wfe_retire_block(wfe_thread_t *self, void *block);
+
+/** As wfe_free(). */
+WFE_INLINE void wfe_free_block(wfe_thread_t *self, void *block);
 
 /** Drops the thread's reservations, leaves its retired blocks to others and gives up its place.
  * Optional: thread exit does it. It does nothing for NULL, or inside a destructor. */
@@ -201,126 +331,9 @@ WFE_API unsigned wfe_thread_span(const wfe_thread_t *self);
 /** Gives wfe_config::max_threads as it is in force for @p arena. */
 WFE_API unsigned wfe_arena_max_threads(const wfe_arena_t *arena);
 
-/** @} @name Sections
- * The simplest way to read. A section keeps every block that was alive at some time during it.
+/** @} @name Slots: the paper's way to read
+ * A slot keeps one era, where a section keeps a range of them.
  * @{ */
-
-/** Begins a section. Sections nest to any depth below 2^32, also inside destructors. */
-static inline void wfe_enter(wfe_thread_t *self);
-
-/** Begins a section in which plain atomic loads are safe, also from unlinked nodes, as with RCU.
- * Until the outermost wfe_leave() it keeps all that is retired in the arena, so only the arena's
- * limit bounds it. With wfe_read() and wfe_leave(), it is safe in a signal handler for as long as
- * the thread is attached. */
-static inline void wfe_enter_unbounded(wfe_thread_t *self);
-
-/** Reads an atomic pointer inside a section. The block that it points to stays valid until the
- * outermost wfe_leave().
- *
- * That holds only if the block was not yet retired at the read. So after reading from a node that
- * may be unlinked, check with a sequentially consistent load that it was still linked.
- *
- * @param self The calling thread's handle for the arena of the block that is read.
- * @param source The address of any atomic pointer. It must not hold the all-ones value. Before the
- * memory of a root outside the arena goes away, call wfe_forget_root().
- * @return The value as stored, mark bits included. */
-static inline void *wfe_read(wfe_thread_t *self, const volatile void *source);
-
-/** Ends the section that was begun last. */
-static inline void wfe_leave(wfe_thread_t *self);
-
-/** Tells whether the handle's thread is inside a section of its arena; false for NULL. */
-static inline bool wfe_in_section(const wfe_thread_t *self);
-
-/** Begins a walk, inside a section. The first pointer that it follows must be in a root: memory
- * that is never retired while a reader can begin from it. A walk needs no ending. A section may
- * have any number of walks, one after another or nested. */
-static inline wfe_walk_t wfe_walk_begin(wfe_thread_t *self);
-
-/** Loads the next pointer of a walk. The block that it points to stays valid until the outermost
- * wfe_leave(). The rule is RCU's: a block may be retired once no walk that begins later can reach
- * it, and a walk may pass through unlinked blocks with no check of its own.
- *
- * A walk lapses if the arena's era advances more than 16 times between two of its steps, as when
- * its thread is stalled while others retire. Every later call on it then fails too. What it gave
- * earlier stays valid. Begin another walk from a root, in this section or a new one. A walk that
- * began inside wfe_enter_unbounded() never lapses, which suits a reader that must finish.
- *
- * Each call is wait-free, but a walk that begins again is only lock-free. No other thread reads
- * @p source on its behalf, so it needs no wfe_forget_root().
- *
- * @param walk The calling thread's walk, begun in a section that is still open.
- * @param source The address of an atomic pointer, in a root or in a block that this walk reached.
- * @param result The address of a pointer variable. It gets the value as stored, mark bits included.
- * @return False if the walk has lapsed, and then @p result is unchanged. The compiler warns if the
- * answer is ignored. */
-static inline bool wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result);
-
-/** Lets the caller go on using a block that it owns, after it has published it. Call it before
- * publishing. @p slot receives the protection; with NULL, the open section does. */
-static inline void wfe_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
-
-/** @} @name Holds, deferred calls and waiting
- * @{ */
-
-/** Keeps this one block from being reclaimed, also once it is retired, until wfe_unhold(). The
- * caller must protect, hold or own it. Holds are counted, up to 2^29 for a block. NULL is a no-op.
- * @return 0, or ENOMEM. A further hold on a block that has one needs no memory. */
-WFE_API int wfe_hold(const void *block);
-
-/** Ends one hold, from any thread. Ending the last one on a retired block that no reader protects
- * reclaims it. NULL is a no-op. If the block has no hold, the program stops. */
-WFE_API void wfe_unhold(const void *block);
-
-/** Gives the present era of the handle's arena, for wfe_defer(). It is never 0. */
-WFE_API uint64_t wfe_era(const wfe_thread_t *self);
-
-/** Calls @p fn with @p arg once no reader can hold @p arg, which is unlinked already and need not
- * be a block. The call runs as a destructor does.
- * @param self The calling thread's handle for the arena whose readers count.
- * @param fn The function.
- * @param arg Its argument.
- * @param born What wfe_era() gave before @p arg was published, which keeps the memory bound. With
- * 0, the call waits for every reader that is there now.
- * @return 0; ENOMEM; or EINVAL if @p fn is NULL or @p born is an era that has not come yet. */
-WFE_API int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born);
-
-/** Waits until all that any thread retired or deferred before the call is reclaimed, and its
- * destructors have finished. The caller need not be attached, and may run those destructors.
- * @param arena The arena; NULL for the default one.
- * @param timeout_ms The longest wait; below 0, for ever.
- * @return 0; ETIMEDOUT, with wfe_last_error() naming a thread that is in the way; or EDEADLK if the
- * caller is in a section of the arena, protects such a block, or is in its destructor. */
-WFE_API int wfe_barrier(wfe_arena_t *arena, int timeout_ms);
-
-/** Waits until every section and every slot's reservation that stood at the call has ended. It does
- * not wait for holds. Arguments and results are as for wfe_barrier(); EDEADLK means that the caller
- * has a section or a reservation of its own in the arena. */
-WFE_API int wfe_synchronize(wfe_arena_t *arena, int timeout_ms);
-
-/** @} @name The paper's operations
- * Blocks given to these must belong to the handle's arena.
- * @{ */
-
-/** As wfe_malloc(), from the handle's arena. */
-static inline void *wfe_alloc_block(wfe_thread_t *self, size_t size);
-
-/** As wfe_alloc_block(); @p destroy, unless NULL, runs once, just before the block is reclaimed.
- *
- * A destructor runs on any thread, inside a call that allocates, retires, frees or cleans up. It
- * may call the library: it has numbered slots of its own in the block's arena, and destructors that
- * it sets off run after it returns. It must return. */
-WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
-
-/** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */
-WFE_API void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t size,
-                                       void (*destroy)(void *block));
-
-/** As wfe_retire(). */
-static inline void wfe_retire_block(wfe_thread_t *self, void *block);
-
-/** As wfe_free(). */
-static inline void wfe_free_block(wfe_thread_t *self, void *block);
 
 /** Reads an atomic pointer and protects the block that it points to: the paper's get_protected().
  *
@@ -335,18 +348,14 @@ static inline void wfe_free_block(wfe_thread_t *self, void *block);
  * caller protects or owns it. NULL for a root. Before the memory of a root outside the arena goes
  * away, call wfe_forget_root().
  * @return The value as stored, mark bits included. */
-static inline void *wfe_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
-                                const void *parent);
+WFE_INLINE void *wfe_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,
+                             const void *parent);
 
 /** Drops the reservations in all numbered slots.
  *
  * Leaving them in place between operations is safe and saves a fence in each. The cost is memory:
  * until it is used again, each slot pins the blocks that were alive in its era. */
-static inline void wfe_clear(wfe_thread_t *self);
-
-/** Reclaims now all that can be, whichever thread retired it. Never waits for a reader. @return The
- * number of blocks reclaimed. */
-WFE_API size_t wfe_cleanup(wfe_thread_t *self);
+WFE_INLINE void wfe_clear(wfe_thread_t *self);
 
 /** Makes it safe to free, or let go out of scope, memory outside @p arena that held the source of a
  * wfe_protect() or a wfe_read(). A helping thread may read a source just after that call has
@@ -361,17 +370,17 @@ WFE_API void wfe_forget_root(wfe_arena_t *arena, const volatile void *root, size
 
 /** Takes @p count adjacent empty slots out of the thread's ::WFE_SPARE_SLOTS.
  * @return The first, or NULL: with ENOBUFS when too few are left, with EINVAL for a bad count. */
-static inline wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count);
+WFE_INLINE wfe_slot_t *wfe_slots_take(wfe_thread_t *self, unsigned count);
 
 /** Clears and returns what one wfe_slots_take() gave. Takes may be returned in any order. */
-static inline void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count);
+WFE_INLINE void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned count);
 
 /** Gives numbered slot @p slot, for a call that takes a ::wfe_slot_t. */
-static inline wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot);
+WFE_INLINE wfe_slot_t *wfe_slot_at(wfe_thread_t *self, unsigned slot);
 
 /** As wfe_protect(), into a slot from wfe_slots_take() or wfe_slot_at(). */
-static inline void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
-                                   wfe_slot_t *slot, const void *parent);
+WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source, wfe_slot_t *slot,
+                                const void *parent);
 
 /** Protects the block that @p pointer points into, as a hazard pointer does: load the pointer, call
  * this, then check with a sequentially consistent load that it is still linked. The slot pins that
@@ -379,7 +388,7 @@ static inline void *wfe_protect_in(wfe_thread_t *self, const volatile void *sour
 WFE_API void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot);
 
 /** Drops the reservation in one slot. */
-static inline void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot);
+WFE_INLINE void wfe_slot_clear(wfe_thread_t *self, wfe_slot_t *slot);
 
 /** @} */
 

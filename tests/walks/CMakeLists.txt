@@ -1,0 +1,2 @@
+set(shared ../sections/fate.c ../limits/rig.c)
+wfe_add_test(test_walks SOURCES walks.c ${shared} LABELS valgrind)
