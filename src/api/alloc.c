@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "api/check.h"
+#include "checked/check.h"
 #include "heap/large.h"
 #include "heap/trim.h"
 #include "platform/error.h"

@@ -1,9 +1,9 @@
 /* The calls by which a thread joins an arena and leaves it. */
 #include <errno.h>
 
-#include "api/check.h"
 #include "api/life.h"
 #include "api/process.h"
+#include "checked/check.h"
 #include "platform/error.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/check.h"
+#include "checked/check.h"
 #include "platform/error.h"
 #include "reclaim/release.h"
 #include "thread/destructor.h"

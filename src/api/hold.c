@@ -1,7 +1,7 @@
 /* The calls that hold a block. */
 #include <errno.h>
 
-#include "api/check.h"
+#include "checked/check.h"
 #include "heap/counts.h"
 #include "platform/error.h"
 #include "reclaim/cleanup.h"

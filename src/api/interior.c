@@ -1,5 +1,5 @@
 /* From a pointer to a base class or a member of a C++ object, to its block. */
-#include "api/check.h"
+#include "checked/check.h"
 
 /* A pointer into no block is given back, for checked mode to report in the call that follows. */
 static void *search(const void *inside)

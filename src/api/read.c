@@ -2,9 +2,9 @@
 #include <errno.h>
 #include <sched.h>
 
-#include "api/check_read.h"
 #include "api/life.h"
 #include "api/process.h"
+#include "checked/check_read.h"
 #include "platform/error.h"
 #include "platform/lock.h"
 #include "reclaim/help.h"

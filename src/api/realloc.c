@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "api/alloc.h"
-#include "api/check.h"
+#include "checked/check.h"
 #include "heap/large.h"
 #include "thread/thread.h"
 

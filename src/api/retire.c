@@ -1,5 +1,5 @@
 /* The calls that retire, free and clean up. None can fail, so each also works without a record. */
-#include "api/check.h"
+#include "checked/check.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
 #include "reclaim/pace.h"

@@ -1,7 +1,7 @@
 /* The calls of sections and walks, where their inline paths end. */
 #include <limits.h>
 
-#include "api/check_read.h"
+#include "checked/check_read.h"
 #include "platform/error.h"
 #include "reclaim/protect.h"
 #include "reclaim/section.h"

@@ -1,4 +1,4 @@
-#include "api/check_read.h"
+#include "checked/check_read.h"
 
 #include "heap/block.h"
 #include "platform/error.h"

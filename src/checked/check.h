@@ -3,8 +3,8 @@
  * breaks a rule but may be harmless gets a warning instead. The checks sit on the library's own
  * paths only, to which checked mode diverts every call.
  */
-#ifndef WFE_API_CHECK_H
-#define WFE_API_CHECK_H
+#ifndef WFE_CHECKED_CHECK_H
+#define WFE_CHECKED_CHECK_H
 
 #include "arena/arena.h"
 #include "heap/find.h"

@@ -1,8 +1,8 @@
 /* Checked mode for sources, parents and slots. Call these only in that mode. */
-#ifndef WFE_API_CHECK_READ_H
-#define WFE_API_CHECK_READ_H
+#ifndef WFE_CHECKED_CHECK_READ_H
+#define WFE_CHECKED_CHECK_READ_H
 
-#include "api/check.h"
+#include "checked/check.h"
 
 /* The handle is the caller's, and holds the slot. */
 void wfe_check_slot(const char *call, const wfe_thread_t *self, const wfe_slot_t *slot);

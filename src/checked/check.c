@@ -1,4 +1,4 @@
-#include "api/check.h"
+#include "checked/check.h"
 
 #include <errno.h>
 #include <stdarg.h>
