@@ -1,21 +1,16 @@
-# One program for each allocator, since linking mimalloc or jemalloc replaces malloc. This can be
-# built on its own, or added to the benchmark's project.
+# One program for each allocator, since linking mimalloc or jemalloc replaces malloc.
 cmake_minimum_required(VERSION 3.21)
 project(wfe_bench_alloc LANGUAGES C)
-
-set(CMAKE_C_STANDARD 11)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-find_package(wfe REQUIRED)
+include(../harness/suite.cmake)
 
 # add_allocator(NAME [LIBRARY]): alloc_NAME, with the calls that allocator.h has for NAME.
 function(add_allocator name)
   string(TOUPPER ${name} macro)
   add_executable(alloc_${name} workloads.c)
-  target_compile_definitions(alloc_${name} PRIVATE _GNU_SOURCE USE_${macro})
-  # no-builtin: the compiler must not drop a malloc and its free.
-  target_compile_options(alloc_${name} PRIVATE -Wall -Wextra -Wconversion -fno-plt -pthread
-                         -fno-builtin-malloc -fno-builtin-free)
-  target_link_libraries(alloc_${name} PRIVATE -pthread ${ARGN})
+  target_compile_definitions(alloc_${name} PRIVATE USE_${macro})
+  # The compiler must not drop a malloc and its free.
+  target_compile_options(alloc_${name} PRIVATE -fno-builtin-malloc -fno-builtin-free)
+  target_link_libraries(alloc_${name} PRIVATE ${ARGN})
 endfunction()
 
 add_allocator(wfe_malloc wfe::wfe)

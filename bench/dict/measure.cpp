@@ -9,12 +9,12 @@
 #include <atomic>
 #include <chrono>
 #include <ctime>
-#include <fstream>
 #include <thread>
 #include <vector>
 
 #include <mimalloc.h>
 
+#include "../harness/resident.h"
 #include "../harness/turns.h"
 #include "tables.hpp"
 
@@ -184,17 +184,6 @@ void grow(Table &table, const plan &plan, bool timed)
     }
 }
 
-void print_peak_rss()
-{
-    std::ifstream status("/proc/self/status");
-    std::string word;
-    while (status >> word && word != "VmHWM:") {
-    }
-    double kibibytes = 0;
-    require(static_cast<bool>(status >> kibibytes), "/proc/self/status has no VmHWM");
-    std::printf("rss=%f\n", kibibytes / 1024);
-}
-
 template <class Key, class Table>
 [[noreturn]] void measure(const plan &plan)
 {
@@ -208,7 +197,7 @@ template <class Key, class Table>
             size += run_mix<Key>(table, plan, mix);
         }
         require(static_cast<std::int64_t>(table.size()) == size, "the size does not add up");
-        print_peak_rss();
+        print_peak_resident();
     }
     /* Taking millions of keys apart would only lengthen the run. */
     std::fflush(stdout);

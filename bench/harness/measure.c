@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "clock.h"
+#include "resident.h"
 #include "turns.h"
 #include "workload.h"
 
@@ -143,23 +144,6 @@ static struct span count_in_turns(double seconds)
     return total;
 }
 
-/* For the peak, getrusage() would count the process that started this one too. */
-static unsigned long status_kib(const char *field)
-{
-    unsigned long kib = 0;
-    char line[256];
-    FILE *const status = fopen("/proc/self/status", "re");
-    while (status != NULL && fgets(line, sizeof line, status) != NULL) {
-        if (strncmp(line, field, strlen(field)) == 0) {
-            kib = strtoul(line + strlen(field), NULL, 10);
-        }
-    }
-    if (status == NULL || fclose(status) != 0) {
-        fail("cannot read /proc/self/status");
-    }
-    return kib;
-}
-
 static void check(struct worker *filler)
 {
     workload_drain(filler);
@@ -217,8 +201,8 @@ static void measure(const struct runner *runners, double seconds, bool with_late
     for (unsigned i = 0; i < workload.threads; i++) {
         counted += runners[i].counted;
     }
-    printf("mops=%.6g unreclaimed=%.0f rss_kib=%lu", (double)counted / count.seconds / 1e6,
-           count.mean_unreclaimed, status_kib("VmHWM:"));
+    printf("mops=%.6g unreclaimed=%.0f rss_kib=%.0f", (double)counted / count.seconds / 1e6,
+           count.mean_unreclaimed, peak_resident_kib());
     if (with_latency) {
         print_latencies(runners, tick);
     }
@@ -233,8 +217,8 @@ static void sample_memory(double origin, double seconds, bool stalled)
     const double start = clock_seconds();
     do {
         usleep(SAMPLE_MICROSECONDS);
-        printf("seconds=%.4f stalled=%d unreclaimed=%" PRIu64 " rss_kib=%lu\n",
-               clock_seconds() - origin, stalled, scheme_unreclaimed(), status_kib("VmRSS:"));
+        printf("seconds=%.4f stalled=%d unreclaimed=%" PRIu64 " rss_kib=%.0f\n",
+               clock_seconds() - origin, stalled, scheme_unreclaimed(), resident_kib());
     } while (clock_seconds() - start < seconds);
 }
 

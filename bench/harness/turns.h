@@ -1,6 +1,6 @@
 /*
  * Taking turns. A shared machine's speed drifts within a second, so the programs that are compared
- * run in turns of a few milliseconds each: a program stops itself, and bench/turns.py resumes the
+ * run in turns of a few milliseconds each: a program stops itself, and the driver resumes the
  * next. Stopping the whole process also stops any thread that a scheme runs in the background.
  */
 #ifndef BENCH_TURNS_H
