@@ -18,6 +18,9 @@
 namespace wfe
 {
 
+template <class T>
+class root;
+
 /** @cond */
 namespace detail
 {
@@ -57,6 +60,18 @@ struct deleter {
         Release(resource);
     }
 };
+
+/* Refuses a reader whose handle is not of `arena`, since it would keep nothing there alive. An
+ * arena starts with its clock. */
+inline void require_arena(const wfe_thread_t *self, const wfe_arena_t *arena)
+{
+    const void *const wanted = arena != nullptr ? arena : wfe_default_arena();
+    if (!WFE_IMPL_LIKELY(self->clock == wanted)) {
+        wfe_set_error(EINVAL, "the section or guard is of another arena than what it reads: make "
+                              "both from the same arena");
+        fail();
+    }
+}
 
 template <class T>
 const void *source_of(const std::atomic<T *> &source) noexcept

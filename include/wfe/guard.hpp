@@ -7,6 +7,7 @@
 
 #include <atomic>
 #include <cassert>
+#include <type_traits>
 #include <utility>
 
 #include <wfe/detail.hpp>
@@ -18,7 +19,8 @@ namespace wfe
  *
  * It belongs to the thread that made it, and must go before that thread detaches or exits, and
  * before its arena. Only empty(), slot(), swap(), assignment and destruction may be used on an
- * empty one.
+ * empty one. What it protects comes from make_in() in its arena, or is retired there with a
+ * deleter. wfe_clear() leaves it alone.
  */
 class guard
 {
@@ -76,6 +78,15 @@ public:
         return read(source, nullptr);
     }
 
+    /** Likewise. Throws std::system_error with EINVAL if the root is of another arena. */
+    template <class T>
+    T *protect(const root<T> &source)
+    {
+        assert(!empty());
+        detail::require_arena(self_, source.arena());
+        return read<T>(source, nullptr);
+    }
+
     /** Reads @p source and protects what it points to. The source is a member of @p parent, or lies
      * in memory that its destructor frees. The caller owns or holds @p parent, or protects it with
      * another guard. */
@@ -94,6 +105,13 @@ public:
         return keep_if_expected(pointer, protect(source));
     }
 
+    /** Likewise. Throws as protect() does if the root is of another arena. */
+    template <class T>
+    bool try_protect(T *&pointer, const root<T> &source)
+    {
+        return keep_if_expected(pointer, protect(source));
+    }
+
     /** Likewise, for a @p source that is a member of @p parent. */
     template <class T, class Parent>
     bool try_protect(T *&pointer, const std::atomic<T *> &source, const Parent *parent) noexcept
@@ -103,8 +121,9 @@ public:
 
     /** Protects @p object, provided that it is retired only after this call: the caller owns it, or
      * checks afterwards, with a sequentially consistent load, that it is still linked. It may
-     * dangle. As wfe_protect_value(), this pins that one object. To hand over a protection, swap
-     * the guards. */
+     * dangle. As wfe_protect_value(), this pins that one object. For one that is retired with a
+     * deleter, @p object must equal the retired pointer. To hand over a protection, swap the guards
+     * or take a holder: another guard's protection does not make this call safe. */
     template <class T>
     void reset_protection(const T *object) noexcept
     {
@@ -188,6 +207,13 @@ public:
     {
     }
 
+    /** Makes a root in the arena of @p object; in the default one if @p object is null or did not
+     * come from make_in(). That takes a lock and searches the arenas, so naming one is faster. */
+    template <class U, class = std::enable_if_t<std::is_convertible_v<U *, T *>>>
+    root(U *object) noexcept : root(wfe_impl_arena_of(object), object)
+    {
+    }
+
     /** Waits until no helping thread reads this root. */
     ~root()
     {
@@ -196,9 +222,20 @@ public:
 
     using std::atomic<T *>::operator=;
 
+    /** Gives its arena; null stands for the default one. */
+    [[nodiscard]] wfe_arena_t *arena() const noexcept
+    {
+        return arena_;
+    }
+
 private:
     wfe_arena_t *arena_;
 };
+
+/** @cond */
+template <class T>
+root(T *) -> root<T>;
+/** @endcond */
 
 } // namespace wfe
 

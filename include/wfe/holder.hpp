@@ -18,19 +18,42 @@ namespace wfe
 template <class T>
 class holder;
 
+/** @cond */
+namespace detail
+{
+
+/* As hold(). On false, errno tells why. */
+template <class T>
+bool try_hold(T *object, holder<T> &result) noexcept;
+
+} // namespace detail
+/** @endcond */
+
 /** Takes a hold on @p object, as wfe_hold(). It points to what make() gave, or to any base class or
  * member of that. The caller owns, protects or holds it. A null one gives an empty holder. */
 template <class T>
 [[nodiscard]] holder<T> hold(T *object);
 
-/** Keeps one object from being destroyed, also once it is retired. It can be moved, to any thread,
- * and must go before its arena. For a second one, call hold() on get(). */
+/** Keeps one object from being destroyed, also once it is retired. It can be copied and moved,
+ * to any thread, and must go before its arena. */
 template <class T>
 class holder
 {
 public:
     /** Makes an empty holder. */
     holder() noexcept = default;
+
+    /** Takes a further hold on the object of @p other. That needs no memory, and throws only if the
+     * object has the most holds that wfe_hold() allows. */
+    holder(const holder &other) : object_(other.object_), block_(hold_again(other.block_.get()))
+    {
+    }
+
+    /** Likewise, from a holder of a derived class, or of a non-const one. */
+    template <class U, class = std::enable_if_t<std::is_convertible_v<U *, T *>>>
+    holder(const holder<U> &other) : object_(other.object_), block_(hold_again(other.block_.get()))
+    {
+    }
 
     /** Takes over the hold of @p other, which becomes empty. */
     holder(holder &&other) noexcept
@@ -43,6 +66,15 @@ public:
     holder(holder<U> &&other) noexcept
         : object_(std::exchange(other.object_, nullptr)), block_(std::move(other.block_))
     {
+    }
+
+    /** Does as the copy constructor, then ends the hold that it had. */
+    holder &operator=(const holder &other)
+    {
+        if (this != &other) {
+            holder(other).swap(*this);
+        }
+        return *this;
     }
 
     /** Ends its own hold, then does as the move constructor. */
@@ -96,22 +128,41 @@ public:
 private:
     template <class>
     friend class holder;
-    friend holder hold<T>(T *object);
+    friend bool detail::try_hold<T>(T *object, holder &result) noexcept;
+
+    static const void *hold_again(const void *block)
+    {
+        if (wfe_hold(block) != 0) {
+            detail::fail();
+        }
+        return block;
+    }
 
     T *object_ = nullptr;
     std::unique_ptr<const void, detail::deleter<wfe_unhold>> block_;
 };
 
+/** @cond */
 template <class T>
-holder<T> hold(T *object)
+bool detail::try_hold(T *object, holder<T> &result) noexcept
 {
     const void *const block = wfe_impl_block_of(object);
     if (wfe_hold(block) != 0) {
-        detail::fail();
+        return false;
     }
-    holder<T> result;
     result.object_ = object;
     result.block_.reset(block);
+    return true;
+}
+/** @endcond */
+
+template <class T>
+holder<T> hold(T *object)
+{
+    holder<T> result;
+    if (!detail::try_hold(object, result)) {
+        detail::fail();
+    }
     return result;
 }
 

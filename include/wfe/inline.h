@@ -124,7 +124,7 @@ WFE_API uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatil
 WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
-/* The next four are for <wfe/wfe.hpp>. */
+/* The next five are for <wfe/wfe.hpp>. */
 
 /* The start of a block that stands for a deferred call. The call's state follows it. */
 struct wfe_impl_call {
@@ -134,6 +134,8 @@ struct wfe_impl_call {
 
 /* The block that `inside` points into; NULL for NULL. */
 WFE_API void *wfe_impl_block_of(const void *inside);
+/* The arena that has a block at `address`, or NULL. It takes any address, and locks. */
+WFE_API wfe_arena_t *wfe_impl_arena_of(const void *address);
 /* Fails as wfe_defer(). Fill the call in and retire it, or else free it. */
 WFE_API struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, size_t size,
                                                  uint64_t born);

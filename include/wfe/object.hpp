@@ -18,7 +18,9 @@ namespace wfe
 
 /** Says that a `T *` always points to a whole object, never to the base of a derived one.
  *
- * That saves retire() and destroy() a call to find the start of the block; they work without it. */
+ * That saves retire() and destroy() a call to find the start of the block; they work without it.
+ * The call is wait-free, with a step for each 32 KiB between the block's start and the pointer. A
+ * class with a virtual function never needs it. */
 template <class T>
 struct is_whole_object : std::bool_constant<std::is_final_v<T> || !std::is_class_v<T>> {
 };
@@ -47,6 +49,18 @@ unsigned char &built_flag(void *block) noexcept
     return static_cast<unsigned char *>(block)[sizeof(T)];
 }
 
+/* Whether a T needs that byte, if it is built in a way that may throw. */
+template <class T>
+inline constexpr bool can_fail_in = !std::is_trivially_destructible_v<T>;
+
+template <class T, bool Flagged>
+void mark_built([[maybe_unused]] void *block, [[maybe_unused]] bool built) noexcept
+{
+    if constexpr (Flagged) {
+        built_flag<T>(block) = built ? 1 : 0;
+    }
+}
+
 template <class T, bool Flagged>
 void run_destructor(void *block) noexcept
 {
@@ -55,30 +69,42 @@ void run_destructor(void *block) noexcept
     }
 }
 
+/* A block that no other thread knows. */
+using unpublished = std::unique_ptr<void, deleter<wfe_free>>;
+
+/* Gives a block in which no T is built yet, or null if there is no memory. */
 template <class T, bool Flagged>
 void *allocate(wfe_arena_t *arena)
 {
     constexpr std::size_t size = sizeof(T) + (Flagged ? 1 : 0);
     constexpr bool plain = std::is_trivially_destructible_v<T>;
     wfe_thread_t *const self = checked(wfe_attach(arena));
+    void *block = nullptr;
     if constexpr (alignof(T) > block_alignment) {
-        return wfe_alloc_aligned_object(self, alignof(T), size,
-                                        plain ? nullptr : &run_destructor<T, Flagged>);
+        block = wfe_alloc_aligned_object(self, alignof(T), size,
+                                         plain ? nullptr : &run_destructor<T, Flagged>);
     } else if constexpr (plain) {
-        return wfe_alloc_block(self, size);
+        block = wfe_alloc_block(self, size);
     } else {
-        return wfe_alloc_object(self, size, run_destructor<T, Flagged>);
+        block = wfe_alloc_object(self, size, run_destructor<T, Flagged>);
     }
+    if (block != nullptr) {
+        mark_built<T, Flagged>(block, false);
+    }
+    return block;
 }
 
-template <class T, class... Args>
-T *construct(void *block, Args &&...args)
+template <class T, bool Flagged, class... Args>
+T *build(void *block, Args &&...args)
 {
+    T *object = nullptr;
     if constexpr (std::is_constructible_v<T, Args...>) {
-        return ::new (block) T(std::forward<Args>(args)...);
+        object = ::new (block) T(std::forward<Args>(args)...);
     } else {
-        return ::new (block) T{std::forward<Args>(args)...};
+        object = ::new (block) T{std::forward<Args>(args)...};
     }
+    mark_built<T, Flagged>(block, true);
+    return object;
 }
 
 template <class T>
@@ -124,19 +150,11 @@ template <class T, class... Args>
 {
     static_assert(!std::is_array_v<T>, "use std::array in place of an array");
     using object_type = std::remove_cv_t<T>;
-    constexpr bool flagged =
-        !std::is_trivially_destructible_v<T> && !std::is_nothrow_constructible_v<T, Args...>;
+    constexpr bool flagged = detail::can_fail_in<T> && !std::is_nothrow_constructible_v<T, Args...>;
 
-    std::unique_ptr<void, detail::deleter<wfe_free>> block(
-        detail::checked(detail::allocate<object_type, flagged>(arena)));
-    if constexpr (flagged) {
-        detail::built_flag<T>(block.get()) = 0;
-    }
-    T *const object = detail::construct<object_type>(block.get(), std::forward<Args>(args)...);
+    detail::unpublished block(detail::checked(detail::allocate<object_type, flagged>(arena)));
+    T *const object = detail::build<object_type, flagged>(block.get(), std::forward<Args>(args)...);
     [[maybe_unused]] void *const built = block.release();
-    if constexpr (flagged) {
-        detail::built_flag<T>(built) = 1;
-    }
     return object;
 }
 
@@ -148,7 +166,8 @@ template <class T, class... Args>
 }
 
 /** As wfe_retire(), for what make() gave, or any base class of it. The destructor of the type that
- * was made runs once no reader can hold the object, on any thread, and must not throw. */
+ * was made runs, virtual or not, once no reader can hold the object. It runs on any thread, and
+ * must not throw. */
 template <class T>
 void retire(const T *object) noexcept
 {

@@ -73,9 +73,24 @@ public:
         return static_cast<T *>(wfe_read(handle(), detail::source_of(source)));
     }
 
+    /** Likewise. Throws std::system_error with EINVAL if the root is of another arena. */
+    template <class T>
+    [[nodiscard]] T *read(const root<T> &source) const &
+    {
+        wfe_thread_t *const self = handle();
+        if (source.arena() != arena_) {
+            detail::require_arena(self, source.arena());
+        }
+        return static_cast<T *>(wfe_read(self, detail::source_of<T>(source)));
+    }
+
     /** Refused: a temporary section would end before the result is used. */
     template <class T>
     T *read(const std::atomic<T *> &) const && = delete;
+
+    /** Likewise. */
+    template <class T>
+    T *read(const root<T> &) const && = delete;
 
     /** Keeps an @p object that the caller owns and is about to publish, as wfe_cover(). */
     void cover(const void *object) const noexcept
@@ -86,6 +101,8 @@ public:
 
 private:
     friend class unbounded_section;
+    template <class, class, class>
+    friend class basic_map;
 
     enum class kind {
         bounded,
@@ -109,6 +126,19 @@ private:
             wfe_enter(self);
         } else {
             wfe_enter_unbounded(self);
+        }
+    }
+
+    /* Refuses to stand for a section of `arena` unless it is one, and open on this thread. */
+    void require(const wfe_arena_t *arena) const
+    {
+        const wfe_thread_t *const self = detail::checked(handle());
+        if (arena != arena_) {
+            detail::require_arena(self, arena);
+        }
+        if (self->depth == 0) {
+            wfe_set_error(EINVAL, "the section is not open: lock it first");
+            detail::fail();
         }
     }
 
@@ -162,7 +192,8 @@ inline bool in_time(int status)
 /** @endcond */
 
 /** Waits until all that was retired in @p arena, or in the default arena, is destroyed, as
- * wfe_barrier(). Throws std::system_error with EDEADLK if the caller is in the way. */
+ * wfe_barrier(). Throws std::system_error with EDEADLK if the caller is in the way. It also waits
+ * for the holders of retired objects, the caller's own included. */
 inline void barrier(wfe_arena_t *arena = nullptr)
 {
     detail::in_time(wfe_barrier(arena, -1));

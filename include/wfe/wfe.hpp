@@ -3,7 +3,8 @@
  * @brief libwfe for C++17. This file has the owning arena, and includes all the other parts.
  *
  * A call that cannot get memory throws std::bad_alloc, and wfe_last_error() has the cause. Other
- * failures throw std::system_error. Without exceptions, both print the cause and abort.
+ * failures throw std::system_error. Without exceptions, both print the cause and abort. Throwing is
+ * not wait-free.
  */
 #ifndef WFE_WFE_HPP
 #define WFE_WFE_HPP
@@ -14,6 +15,7 @@
 #include <utility>
 
 #include <wfe/allocator.hpp>
+#include <wfe/cell.hpp>
 #include <wfe/guard.hpp>
 #include <wfe/holder.hpp>
 #include <wfe/object.hpp>
@@ -35,12 +37,34 @@ public:
     {
     }
 
-    /** Gives the arena for a section, a root, a container or a C call. */
+    /** Gives the C arena. */
     [[nodiscard]] wfe_arena_t *get() const noexcept
     {
         assert(arena_ != nullptr);
         return arena_.get();
     }
+
+    /** As get(), so that it can be passed wherever an arena is wanted. */
+    operator wfe_arena_t *() const &noexcept
+    {
+        return get();
+    }
+
+    /** Refused: a temporary arena would end before what is made from it. */
+    operator wfe_arena_t *() const && = delete;
+
+    /** Gives an allocator, so that it can be passed to the constructor of a standard container. */
+    template <class T>
+    operator allocator<T>() const &noexcept
+    {
+        return get();
+    }
+
+    /** @cond */
+    template <class T>
+    operator allocator<T>() const && = delete;
+    friend void wfe_arena_destroy(const arena &) = delete; /* its destructor does that */
+    /** @endcond */
 
     /** As make_in(). */
     template <class T, class... Args>
@@ -70,7 +94,7 @@ public:
     }
 
 private:
-    std::unique_ptr<wfe_arena_t, detail::deleter<wfe_arena_destroy>> arena_;
+    std::unique_ptr<wfe_arena_t, detail::deleter<::wfe_arena_destroy>> arena_;
 };
 
 } // namespace wfe

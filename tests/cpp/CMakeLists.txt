@@ -3,6 +3,7 @@ wfe_add_test(cpp_guard SOURCES guard_test.cpp LABELS valgrind)
 wfe_add_test(cpp_bases SOURCES bases_test.cpp LABELS valgrind)
 wfe_add_test(cpp_section SOURCES section_test.cpp LABELS valgrind)
 wfe_add_test(cpp_deleter SOURCES deleter_test.cpp LABELS valgrind)
+wfe_add_test(cpp_cell SOURCES cell_test.cpp LABELS valgrind)
 wfe_add_test(cpp_allocator SOURCES allocator_test.cpp LABELS valgrind)
 
 # Passes if the compiler refuses it for the expected reason. Native: no code of this build runs.
@@ -14,5 +15,7 @@ function(add_refusal macro message)
 endfunction()
 
 add_refusal(TEMPORARY_SECTION "deleted [a-z ]*function[^\n]*read")
+add_refusal(TEMPORARY_ARENA "deleted")
+add_refusal(ARENA_DESTROYED_TWICE "deleted")
 add_refusal(GUARD_AS_BOOL "deleted")
 add_refusal(ARENA_AS_DELETER "the deleter must take the pointer")

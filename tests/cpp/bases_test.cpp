@@ -11,7 +11,7 @@
 
 static_assert(std::is_nothrow_move_constructible_v<wfe::holder<int>> &&
               std::is_nothrow_move_assignable_v<wfe::holder<int>> &&
-              !std::is_copy_constructible_v<wfe::holder<int>>);
+              std::is_copy_constructible_v<wfe::holder<int>>);
 
 namespace
 {

@@ -38,6 +38,23 @@ inline wfe::arena stress_arena(unsigned more_flags = 0)
     return wfe::arena(config);
 }
 
+inline wfe::arena limited_arena(std::size_t limit_bytes)
+{
+    wfe_config_t config{};
+    config.limit_bytes = limit_bytes;
+    return wfe::arena(config);
+}
+
+// Takes blocks of every size, largest first, until the arena has no room for any. They are never
+// freed.
+inline void fill(const wfe::arena &arena)
+{
+    for (std::size_t size = 16384; size != 0; size -= size > 512 ? 64 : 8) {
+        while (wfe_arena_malloc(arena, size) != nullptr) {
+        }
+    }
+}
+
 inline int alive_after_cleanup(const wfe::arena &arena)
 {
     arena.cleanup();

@@ -9,6 +9,11 @@ bool misuse([[maybe_unused]] std::atomic<int *> &source, [[maybe_unused]] wfe::g
     return static_cast<bool>(guard);
 #elif defined(ARENA_AS_DELETER)
     wfe::retire(source.load(), wfe_default_arena());
+#elif defined(TEMPORARY_ARENA)
+    const wfe::section section{wfe::arena()};
+#elif defined(ARENA_DESTROYED_TWICE)
+    const wfe::arena arena;
+    wfe_arena_destroy(arena);
 #endif
     return false;
 }

@@ -1,5 +1,6 @@
 wfe_add_test(test_dict_api SOURCES test_api.c LABELS valgrind)
 wfe_add_test(test_dict_limits SOURCES test_limits.c)
+wfe_add_test(cpp_keys SOURCES key_test.cpp LABELS valgrind)
 wfe_add_test(cpp_dict SOURCES dict_test.cpp LABELS valgrind)
 
 # These look inside, or make the segments tiny, so their own copy takes the place of the library's.
@@ -15,12 +16,14 @@ foreach(name model shape threads)
   target_link_libraries(test_dict_${name} PRIVATE dict_copy)
 endforeach()
 
-# Passes if the compiler gives the header's own message. Native: no code of this build runs.
+# Passes if the compiler gives the header's own message, as it must for a header that is installed.
+# Native: no code of this build runs.
 function(add_key_refusal name key message)
   add_test(NAME ${name} COMMAND ${CMAKE_CXX_COMPILER} -std=c++17 -fsyntax-only -DKEY=${key}
-           -I${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR}/refused.cpp)
+           -isystem ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR}/refused.cpp)
   set_tests_properties(${name} PROPERTIES LABELS native PASS_REGULAR_EXPRESSION "${message}")
 endfunction()
 
 add_key_refusal(cpp_dict_refuses_view std::string_view "compared by its address")
 add_key_refusal(cpp_dict_refuses_vector "std::vector<int>" "or trivially copyable")
+add_key_refusal(cpp_dict_doubts_member with_optional "may differ in their bytes|may have padding")

@@ -39,13 +39,17 @@ void a_key_may_be_part_of_the_values_arguments(void **)
     wfe::dict<std::string, user> dict(arena.get());
     for (const std::size_t length : {5U, 128U, 129U, 1000U}) {
         std::string keys[] = {std::string(length, 'a'), std::string(length, 'b'),
-                              std::string(length, 'c')};
-        const std::string_view views[] = {keys[0], keys[1], keys[2]};
+                              std::string(length, 'c'), std::string(length, 'd'),
+                              std::string(length, 'e')};
+        const std::string_view views[] = {keys[0], keys[1], keys[2], keys[3], keys[4]};
         const wfe::section within(arena.get());
         dict.insert_or_assign(views[0], std::move(keys[0]));
         dict.emplace(views[1], std::move(keys[1]));
         dict.emplace(within, views[2], std::move(keys[2]));
-        for (const char letter : {'a', 'b', 'c'}) {
+        dict.insert(views[3], std::move(keys[3]));
+        dict.update_or_insert(
+            views[4], [](user &) {}, std::move(keys[4]));
+        for (const char letter : {'a', 'b', 'c', 'd', 'e'}) {
             assert_non_null(dict.find(within, std::string(length, letter)));
         }
     }
@@ -56,13 +60,12 @@ void a_section_of_another_arena_is_refused(void **)
     const wfe::arena arena;
     const wfe::dict<int, int> dict(arena.get());
     const wfe::section wrong;
-    int code = 0;
-    try {
-        (void)dict.find(wrong, 1);
-    } catch (const std::system_error &error) {
-        code = error.code().value();
-    }
-    assert_int_equal(code, EINVAL);
+    const wfe::section closed(arena, std::defer_lock);
+    assert_int_equal(error_of([&] { (void)dict.find(wrong, 1); }), EINVAL);
+    assert_int_equal(error_of([&] { (void)dict.find(closed, 1); }), EINVAL);
+    const wfe::section shorter(arena);
+    assert_int_equal(error_of([&] { (void)dict.find(wrong, 1); }), EINVAL);
+    assert_null(dict.find(shorter, 1));
 }
 
 void a_thread_may_exit_inside_a_visit(void **)
@@ -81,13 +84,14 @@ void it_does_as_a_map_does(void **)
     {
         wfe::dict<std::string, std::string> dict(arena.get());
         std::map<std::string, std::string> model;
+        const auto append = [](auto &text) { text += '+'; };
         std::uint64_t random = 1;
         for (std::size_t step = 0; step < 500 + test_scaled(20000); step++) {
             const std::uint64_t number = test_random(&random) % 400;
             const std::string key(number / 2, number % 2 == 0 ? '\0' : 'k');
             const std::string value = std::string(30, 'v') + std::to_string(step);
             const wfe::section within(arena.get());
-            switch (test_random(&random) % 4) {
+            switch (test_random(&random) % 9) {
             case 0:
                 assert_true(dict.insert_or_assign(key, value) ==
                             model.insert_or_assign(key, value).second);
@@ -100,6 +104,32 @@ void it_does_as_a_map_does(void **)
             case 2:
                 assert_int_equal(dict.erase(key), model.erase(key));
                 break;
+            case 3:
+                assert_true(dict.insert(key, value) == model.emplace(key, value).second);
+                break;
+            case 4:
+                assert_int_equal(dict.update(key, append), model.count(key));
+                if (model.count(key) != 0) {
+                    append(model[key]);
+                }
+                break;
+            case 5:
+                assert_int_equal(dict.update_or_insert(key, append, "+"), model.count(key) == 0);
+                append(model[key]);
+                break;
+            case 6:
+                assert_int_equal(dict.replace(key, dict.find(within, key), value),
+                                 model.count(key));
+                assert_false(dict.replace(key, &value, "not stored"));
+                if (model.count(key) != 0) {
+                    model[key] = value;
+                }
+                break;
+            case 7:
+                assert_int_equal(dict.contains(key), model.count(key));
+                assert_true(dict.get(key) ==
+                            (model.count(key) != 0 ? std::optional(model[key]) : std::nullopt));
+                break;
             default:
                 const std::string *const found = dict.find(within, key);
                 assert_true(found != nullptr ? *found == model.at(key) : model.count(key) == 0);
@@ -109,6 +139,8 @@ void it_does_as_a_map_does(void **)
         dict.for_each([&](std::string_view key, std::string &value) { seen.emplace(key, value); });
         assert_true(seen == model);
         assert_int_equal(dict.size(), model.size());
+        dict.clear();
+        assert_true(dict.size() == 0 && !dict.contains(model.begin()->first));
     }
     assert_empty(arena);
 }
@@ -209,9 +241,7 @@ void a_call_that_throws_changes_nothing(void **)
 
 void a_full_arena_throws_bad_alloc(void **)
 {
-    wfe_config_t config{};
-    config.limit_bytes = 512 << 10;
-    const wfe::arena arena(config);
+    const wfe::arena arena = limited_arena(512 << 10);
     {
         wfe::dict<int, counted> dict(arena.get());
         int count = 0;
@@ -226,6 +256,99 @@ void a_full_arena_throws_bad_alloc(void **)
         assert_int_equal(dict.size(), 0);
     }
     assert_empty(arena);
+}
+
+void lookups_and_removals_work_in_a_full_arena(void **)
+{
+    const wfe::arena arena = limited_arena(1 << 20);
+    wfe::dict<std::string, int> dict(arena);
+    dict.insert("a", 1);
+    dict.insert("b", 2);
+    fill(arena);
+    assert_true(throws<std::bad_alloc>([&] { (void)dict.find("a"); }));
+    assert_true(dict.contains("a") && !dict.contains("c"));
+    assert_true(dict.get("b") == 2 && !dict.get("c"));
+    int seen = 0;
+    assert_true(dict.visit("a", [&](int value) { seen += value; }));
+    assert_false(dict.visit("c", [&](int value) { seen += value; }));
+    assert_int_equal(seen, 1);
+    assert_false(dict.insert("a", 3));
+    assert_false(dict.update("c", [](int value) { return value; }));
+    assert_true(throws<std::bad_alloc>([&] { dict.update("a", [](int &value) { value++; }); }));
+    assert_true(dict.get("a") == 1);
+    dict.clear();
+    assert_int_equal(dict.size(), 0);
+}
+
+// Retired blocks are all that could make room for the call, and only the call could pin them.
+template <class Call>
+void check_room_is_found(Call call)
+{
+    const wfe::arena arena = limited_arena(64 << 20);
+    wfe::dict<std::string, int> dict(arena);
+    dict.insert("kept", 0);
+    dict.insert(std::string(1000, 'o'), 0);
+    void *const ballast = wfe_arena_malloc(arena, 150 << 10);
+    fill(arena);
+    wfe_retire(ballast);
+    dict.erase(std::string(1000, 'o'));
+    assert_int_equal(arena.stats().retired_blocks, 3);
+    assert_true(call(dict, std::string(1000, 'n')));
+}
+
+void no_call_fails_because_of_its_own_section(void **)
+{
+    const auto add_one = [](int value) { return value + 1; };
+    check_room_is_found([](auto &dict, const auto &key) { return dict.emplace(key, 1).second; });
+    check_room_is_found([](auto &dict, const auto &key) { return dict.insert(key, 1); });
+    check_room_is_found([](auto &dict, const auto &) { return *dict.find("kept") == 0; });
+    check_room_is_found([&](auto &dict, const auto &) { return dict.update("kept", add_one); });
+    check_room_is_found(
+        [&](auto &dict, const auto &key) { return dict.update_or_insert(key, add_one, 1); });
+}
+
+void an_update_that_is_overtaken_or_throws_loses_nothing(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::dict<int, counted> dict(arena);
+        dict.insert(0, 1);
+        int calls = 0;
+        assert_true(dict.update(0, [&](const counted &old) {
+            if (calls++ == 0) {
+                dict.insert_or_assign(0, 10);
+            }
+            return counted(old.value + 1);
+        }));
+        assert_true(calls == 2 && dict.find(0)->value == 11);
+        assert_true(throws<std::runtime_error>([&] {
+            dict.update(0, [](const counted &) -> counted { throw std::runtime_error("no"); });
+        }));
+        assert_int_equal(alive_after_cleanup(arena), 1);
+        assert_false(dict.update(0, [&](const counted &) { return counted(dict.erase(0)); }));
+    }
+    assert_empty(arena);
+}
+
+void threads_lose_no_update(void **)
+{
+    const wfe::arena arena;
+    wfe::dict<int, std::size_t> counts(arena);
+    const std::size_t steps = test_scaled(20000);
+    std::atomic<std::size_t> taken{0};
+    const auto work = [&](std::uint64_t random) {
+        for (std::size_t step = 0; step < steps; step++) {
+            const int key = static_cast<int>(test_random(&random) % 2);
+            counts.update_or_insert(
+                key, [](std::size_t count) { return count + 1; }, 1U);
+            const auto held = step % 16 == 0 ? counts.find(key) : wfe::holder<std::size_t>();
+            taken += held && counts.erase(key, held.get()) ? *held : 0;
+        }
+    };
+    std::thread other(work, 1);
+    work(2);
+    other.join();
+    assert_int_equal(taken + counts.get(0).value_or(0) + counts.get(1).value_or(0), 2 * steps);
 }
 
 struct alignas(16) point {
@@ -297,6 +420,10 @@ int main()
         cmocka_unit_test(an_emplace_that_loses_gives_the_winner),
         cmocka_unit_test(a_call_that_throws_changes_nothing),
         cmocka_unit_test(a_full_arena_throws_bad_alloc),
+        cmocka_unit_test(lookups_and_removals_work_in_a_full_arena),
+        cmocka_unit_test(no_call_fails_because_of_its_own_section),
+        cmocka_unit_test(an_update_that_is_overtaken_or_throws_loses_nothing),
+        cmocka_unit_test(threads_lose_no_update),
         cmocka_unit_test(a_struct_is_a_key_whatever_its_padding_holds),
         cmocka_unit_test(threads_never_see_a_destroyed_value),
     };

@@ -1,8 +1,13 @@
-// Must not compile when KEY is defined as a type that wfe::dict cannot compare by its bytes.
+// Must not compile quietly when KEY is defined as a type that wfe::dict cannot compare by its
+// bytes.
 #include <vector>
 
 #include <wfe/dict.hpp>
 
+struct with_optional {
+    std::optional<int> port;
+};
+
 #ifdef KEY
-template class wfe::dict<KEY, int>;
+wfe::dict<KEY, int> dict;
 #endif
