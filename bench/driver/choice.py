@@ -35,11 +35,10 @@ def schemes_in(case: Case, options: argparse.Namespace) -> list[Scheme]:
     """The other build runs right after this one."""
     picked = [scheme for scheme in case.schemes if not options.scheme or scheme.name in options.scheme]
     schemes: list[Scheme] = []
-    for scheme in case.schemes if picked else ():
-        if scheme.role is Role.OURS and scheme in picked:
-            schemes += [scheme, on_other_build(scheme)] if options.against and not case.traced else [scheme]
-        elif not options.no_peers and (scheme in picked or scheme.always):
-            schemes.append(scheme)
+    for scheme in case.schemes:
+        is_ours = scheme.role is Role.OURS
+        if (scheme in picked or (picked and scheme.always)) and (is_ours or not options.no_peers):
+            schemes += [scheme, on_other_build(scheme)] if is_ours and options.against and not case.traced else [scheme]
     return schemes
 
 
