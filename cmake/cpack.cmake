@@ -13,7 +13,9 @@ set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Shared and static libraries, C and C++ headers, and manual.")
 # dpkg-shlibdeps finds what the shared library needs; linking the static one needs this as well.
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS libmimalloc-dev)
+if(WFE_MIMALLOC)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS libmimalloc-dev)
+endif()
 # Lets packages that link libwfe find their dependency on it, and has dpkg run ldconfig.
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")

@@ -5,7 +5,6 @@ file(GLOB_RECURSE wfe_sources CONFIGURE_DEPENDS src/*.c arenas/*.c)
 add_library(wfe_objects OBJECT ${wfe_sources})
 set_target_properties(wfe_objects PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 target_include_directories(wfe_objects PRIVATE include src)
-target_include_directories(wfe_objects SYSTEM PRIVATE ${WFE_MIMALLOC_INCLUDE_DIR})
 target_compile_definitions(wfe_objects PRIVATE
                            _GNU_SOURCE $<$<BOOL:${WFE_HAZARD_ERAS}>:WFE_HAZARD_ERAS>)
 target_compile_options(wfe_objects PRIVATE ${wfe_atomics_flags} -pthread -fno-semantic-interposition
@@ -14,6 +13,19 @@ target_compile_options(wfe_objects PRIVATE ${wfe_atomics_flags} -pthread -fno-se
 # leave it out by default, though x86-64 processors since 2006 either have it or ignore it.
 if("-mcx16" IN_LIST wfe_atomics_flags)
   target_compile_options(wfe_objects PRIVATE -mprfchw)
+endif()
+
+if(WFE_MIMALLOC)
+  target_include_directories(wfe_objects SYSTEM PRIVATE ${WFE_MIMALLOC_INCLUDE_DIR})
+else()
+  set_source_files_properties(arenas/mimalloc.c PROPERTIES COMPILE_DEFINITIONS WFE_NO_MIMALLOC)
+endif()
+
+# A parent project that names neither a build type nor a level would get libwfe unoptimised.
+get_directory_property(wfe_parent_options COMPILE_OPTIONS)
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND
+   NOT " ${CMAKE_C_FLAGS};${wfe_parent_options}" MATCHES "[ ;:]-O")
+  target_compile_options(wfe_objects PRIVATE -O2 -g -DNDEBUG)
 endif()
 
 add_library(wfe SHARED $<TARGET_OBJECTS:wfe_objects>)
@@ -36,7 +48,9 @@ set_target_properties(wfe PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJ
                                      LINK_DEPENDS ${wfe_exports} INSTALL_RPATH_USE_LINK_PATH ON)
 target_link_options(wfe PRIVATE ${wfe_loader_flags} LINKER:-Bsymbolic-functions
                     LINKER:--version-script=${wfe_exports})
-target_link_libraries(wfe PRIVATE ${wfe_runtimes_first} ${WFE_MIMALLOC_LIBRARY})
+if(WFE_MIMALLOC)
+  target_link_libraries(wfe PRIVATE ${wfe_runtimes_first} ${WFE_MIMALLOC_LIBRARY})
+endif()
 
 set_target_properties(wfe_static PROPERTIES OUTPUT_NAME wfe EXPORT_NAME static)
 set(wfe_static_flags ${wfe_loader_flags} ${wfe_runtimes_first} ${wfe_mimalloc_flags})

@@ -17,7 +17,8 @@ find_library(WFE_MIMALLOC_LIBRARY libmimalloc.so PATH_SUFFIXES ${wfe_mimalloc_fo
 string(CONCAT wfe_mimalloc_advice
        "libwfe needs mimalloc 2.0 or later, as a shared library with its header. Install "
        "libmimalloc-dev (Debian, Ubuntu), mimalloc-devel (Fedora) or mimalloc (Arch), or name "
-       "the prefix that holds it with -DCMAKE_PREFIX_PATH=DIR.")
+       "the prefix that holds it with -DCMAKE_PREFIX_PATH=DIR. To do without mimalloc, "
+       "configure with -DWFE_MIMALLOC=OFF.")
 if(NOT WFE_MIMALLOC_INCLUDE_DIR OR NOT WFE_MIMALLOC_LIBRARY)
   message(FATAL_ERROR "mimalloc was not found. ${wfe_mimalloc_advice}")
 endif()

@@ -4,43 +4,11 @@
 # Both gcc and clang must give the wait-free code.
 set -euo pipefail
 . "$(dirname "$0")/lib.sh"
-
-packages=$root/build/arm64
-
-# Downloads with an apt state of its own, so that the host gains no architecture and no package.
-fetch_arm64_packages() {
-    say "Unpacking arm64 mimalloc and CMocka into build/arm64"
-    rm -rf "$packages"
-    mkdir -p "$packages"/{lists/partial,cache,debs,unpacked}
-    touch "$packages/status"
-    local options=(-o APT::Architecture=arm64 -o APT::Architectures=arm64
-        -o "Dir::State::Lists=$packages/lists" -o "Dir::State::status=$packages/status"
-        -o "Dir::Cache=$packages/cache" -o Acquire::Languages=none
-        -o "APT::Sandbox::User=$(id -un)")
-    if [ -n "${WFE_ARM64_SOURCES:-}" ]; then
-        options+=(-o "Dir::Etc::SourceList=$WFE_ARM64_SOURCES" -o Dir::Etc::SourceParts=-)
-    fi
-    apt-get -qq "${options[@]}" update || say "Some package lists could not be fetched."
-
-    # The runtime packages carry a version in their names, which differs between releases.
-    local names=(libmimalloc-dev libcmocka-dev) deb
-    mapfile -t -O 2 names < <(apt-cache "${options[@]}" depends "${names[@]}" |
-        awk '$1 == "Depends:" && $2 ~ /^lib(mimalloc|cmocka)/ { print $2 }')
-    (cd "$packages/debs" && apt-get -qq "${options[@]}" download "${names[@]}") ||
-        die "no arm64 packages. Set WFE_ARM64_SOURCES to a sources.list file that has them."
-    for deb in "$packages"/debs/*.deb; do
-        dpkg-deb -x "$deb" "$packages/unpacked"
-    done
-    rm -rf "$packages"/{lists,cache,debs,status}
-    mv "$packages/unpacked" "$packages/root"
-}
+. "$root/scripts/unpack.sh"
 
 [ "$(uname -m)" != aarch64 ] || die "this machine is AArch64: ./run test is the better test."
 need make cmake clang gcc-aarch64-linux-gnu g++-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
-if [ ! -d "$packages/root" ]; then
-    is_debian || die "unpack arm64 builds of mimalloc and CMocka under $packages/root/usr first."
-    fetch_arm64_packages
-fi
+unpack_packages aarch64 arm64 libmimalloc-dev libcmocka-dev
 
 # expect GUARANTEE FOLDER [CMAKE-ARGUMENT...]: configuring must announce it, and the library give it.
 expect() {

@@ -6,4 +6,4 @@ set -euo pipefail
 need_test_tools
 build release
 export WFE_CHECK=1
-run_tests release "$@"
+run_tests_again release "$@"

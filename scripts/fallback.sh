@@ -8,4 +8,4 @@ build fallback
 if [[ $(objdump -d "$root/build/fallback/libwfe.so") =~ cmpxchg16b|[[:space:]]casp ]]; then
     die "the fallback build still uses a wide CAS"
 fi
-run_tests fallback "$@"
+run_tests_again fallback "$@"

@@ -112,6 +112,21 @@ run_tests() {
         --no-tests=error "$@"
 }
 
+# run_tests_again PRESET [CTEST-ARGUMENT...]: leaves out the tests that run nothing of the build, and
+# so could only repeat their result in ./run test.
+run_tests_again() {
+    run_tests "$1" -E '^(scripts|cpp_([a-z]+_)?refuses)_' "${@:2}"
+}
+
+# check_static PRESET: its tests and examples must need no shared library.
+check_static() {
+    local program
+    for program in tests/core/test_core_arena examples/example_hello; do
+        [[ $(LC_ALL=C readelf -d "$root/build/$1/$program") == *"no dynamic section"* ]] ||
+            die "build/$1/$program is not fully static"
+    done
+}
+
 # Sanitizer runtimes before GCC 13 and LLVM 18 crash at start-up when the kernel randomises more
 # than 28 address bits. This runs a command without randomisation, where that is allowed.
 without_aslr() {

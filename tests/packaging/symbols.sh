@@ -19,8 +19,7 @@ none() {
 }
 
 exported=$(symbols -D --defined-only "$1")
-declared=$(cat "$root"/include/wfe/*.h | tr '\n' ' ' |
-    grep -oP '\bWFE_API [\w *]*\b\Kwfe_\w+(?=\()' | sort -u)
+declared=$("$(dirname "$0")/public_calls.sh" "$root/include")
 comm -23 <(echo "$exported") <(echo "$declared") | none "exported, but in no public header"
 comm -13 <(echo "$exported") <(echo "$declared") | none "declared, but not exported"
 symbols -g --defined-only "$2" | sed '/^wfe_/d' | none "in the static library without the prefix"

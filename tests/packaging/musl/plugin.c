@@ -4,33 +4,13 @@
 #include <errno.h>
 #include <limits.h>
 #include <pthread.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <wfe/backend.h>
+#include <wfe/wfe.h>
 
 void plugin_check(void);
-
-static void *acquire(void *context, size_t size, size_t alignment)
-{
-    (void)context;
-    return aligned_alloc(alignment, (size + alignment - 1) / alignment * alignment);
-}
-
-static void release(void *context, void *memory, size_t size)
-{
-    (void)context;
-    (void)size;
-    free(memory);
-}
-
-const wfe_backend_t *wfe_backend_mimalloc(void)
-{
-    static const wfe_backend_t backend = {.acquire = acquire, .release = release};
-    return &backend;
-}
 
 static uint64_t threads_attached(void)
 {
