@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include <wfe/watchdog.h>
@@ -49,15 +50,17 @@ static void wait_for_alarms(const wfe_arena_t *arena, unsigned alarms)
     }
 }
 
-static void print_all_arenas(void)
+static void print_metrics(void)
 {
-    wfe_report_t reports[4];
-    const size_t count = wfe_arena_list(reports, 4);
-    for (size_t i = 0; i < count && i < 4; i++) {
-        char json[WFE_REPORT_BYTES];
-        wfe_report_json(&reports[i], json, sizeof json);
-        puts(json);
+    wfe_report_t reports[16];
+    const size_t arenas = wfe_arena_list(reports, 16);
+    const size_t count = arenas < 16 ? arenas : 16;
+    const size_t size = wfe_report_prometheus(reports, count, NULL, 0) + 1;
+    char *const text = malloc(size);
+    if (text != NULL && wfe_report_prometheus(reports, count, text, size) > 0) {
+        fputs(text, stdout);
     }
+    free(text);
 }
 
 int main(void)
@@ -80,7 +83,7 @@ int main(void)
     wfe_leave(self);
     wait_for_alarms(routes, 0);
 
-    print_all_arenas();
+    print_metrics();
     wfe_arena_destroy(routes); /* this ends its watchdog too */
     wfe_arena_destroy(cache);
     return 0;

@@ -92,8 +92,24 @@ WFE_API size_t wfe_arena_list(wfe_report_t *reports, size_t capacity);
  * @return The length of the whole text, or 0 with EINVAL if @p report is NULL. */
 WFE_API size_t wfe_report_text(const wfe_report_t *report, char *buffer, size_t size);
 
-/** As wfe_report_text(), but writes one JSON object, with no line break. */
+/** As wfe_report_text(), but writes one JSON object, with no line break. Its keys are the names of
+ * the fields, and all of them are always there. `alarms` is an array of the strings "held",
+ * "retired", "bound", "stall", "threads" and "loop". A reader's `place` is a string, as in the
+ * text. A byte of a name that is not UTF-8 becomes U+FFFD. */
 WFE_API size_t wfe_report_json(const wfe_report_t *report, char *buffer, size_t size);
+
+/** As wfe_report_text(), but writes @p count reports in Prometheus's text format. Give it all the
+ * reports of one scrape together. Their text may exceed ::WFE_REPORT_BYTES; a @p size of 0 measures
+ * it.
+ *
+ * Every metric is always there for each report, with the label `arena`. In that label, U+FFFD
+ * replaces each byte that is not UTF-8, and each control character but the line feed. Where labels
+ * are equal, all reports but the last also have the label `namesake`, which counts 1, 2 and so on
+ * backwards. So with wfe_arena_list(), only destroying an older namesake changes an arena's labels.
+ * @return The length of the whole text; or 0, with EINVAL if @p reports is NULL and @p count is not
+ * 0, or with ENOMEM. */
+WFE_API size_t wfe_report_prometheus(const wfe_report_t *reports, size_t count, char *buffer,
+                                     size_t size);
 
 /** @} @name Watching an arena
  * @{ */

@@ -6,17 +6,15 @@
 #include <stdio.h>
 
 #include "platform/error.h"
+#include "watchdog/fields.h"
 #include "watchdog/writer.h"
-
-/* By bit. */
-static const char *const ALARM_NAMES[] = {"held", "retired", "bound", "stall", "threads", "loop"};
 
 struct place_name {
     const char *name;
     bool is_slot;
 };
 
-/* Here and in reader_count(): the report is the caller's, so its fields may hold anything. */
+/* The report is the caller's, so `place` may hold anything. */
 static struct place_name place_name(wfe_place_t place)
 {
     switch (place) {
@@ -38,17 +36,12 @@ static struct place_name place_name(wfe_place_t place)
     return (struct place_name){"unknown", false};
 }
 
-static unsigned reader_count(const wfe_report_t *report)
-{
-    return report->reader_count < WFE_REPORT_READERS ? report->reader_count : WFE_REPORT_READERS;
-}
-
 static void write_alarms(struct writer *out, unsigned alarms, const char *quote, const char *comma)
 {
     const char *separator = "";
-    for (unsigned i = 0; i < sizeof ALARM_NAMES / sizeof *ALARM_NAMES; i++) {
+    for (unsigned i = 0; i < ALARM_COUNT; i++) {
         if ((alarms >> i & 1) != 0) {
-            wfe_write(out, "%s%s%s%s", separator, quote, ALARM_NAMES[i], quote);
+            wfe_write(out, "%s%s%s%s", separator, quote, wfe_alarm_names[i], quote);
             separator = comma;
         }
     }
@@ -101,6 +94,9 @@ static void text_report(struct writer *out, const wfe_report_t *report)
     if (stats->revocations != 0) {
         wfe_write(out, "  leases were revoked %" PRIu64 " times\n", stats->revocations);
     }
+    if (stats->lapses != 0) {
+        wfe_write(out, "  walks lapsed %" PRIu64 " times\n", stats->lapses);
+    }
     wfe_write(out, "  era %" PRIu64 ", threads %" PRIu64 ", failed allocations %" PRIu64 "\n",
               stats->era, stats->threads, stats->failed_allocs);
     wfe_write(out, "  slow paths %" PRIu64 ", helps %" PRIu64 ", longest loop %" PRIu64,
@@ -122,21 +118,9 @@ static void json_number(struct writer *out, const char *key, uint64_t value)
 
 static void json_stats(struct writer *out, const wfe_stats_t *stats)
 {
-    wfe_write(out, "{\"live_blocks\":%" PRIu64, stats->live_blocks);
-    json_number(out, "live_bytes", stats->live_bytes);
-    json_number(out, "retired_blocks", stats->retired_blocks);
-    json_number(out, "retired_bytes", stats->retired_bytes);
-    json_number(out, "held_bytes", stats->held_bytes);
-    json_number(out, "peak_held_bytes", stats->peak_held_bytes);
-    json_number(out, "era", stats->era);
-    json_number(out, "slow_paths", stats->slow_paths);
-    json_number(out, "helps", stats->helps);
-    json_number(out, "failed_allocs", stats->failed_allocs);
-    json_number(out, "threads", stats->threads);
-    if ((stats->hold_blocks | stats->revocations) != 0) {
-        json_number(out, "hold_blocks", stats->hold_blocks);
-        json_number(out, "hold_bytes", stats->hold_bytes);
-        json_number(out, "revocations", stats->revocations);
+    for (const struct statistic *field = wfe_statistics; field->name != NULL; field++) {
+        wfe_write(out, "%s\"%s\":%" PRIu64, field == wfe_statistics ? "{" : ",", field->name,
+                  statistic_value(field, stats));
     }
     wfe_write(out, "}");
 }
@@ -178,9 +162,8 @@ static void json_report(struct writer *out, const wfe_report_t *report)
 static size_t render(void (*form)(struct writer *, const wfe_report_t *),
                      const wfe_report_t *report, char *buffer, size_t size)
 {
-    struct writer out = {buffer, buffer != NULL ? size : 0, 0};
+    struct writer out = wfe_writer(buffer, size);
     if (report == NULL) {
-        wfe_write(&out, "%s", "");
         wfe_fail(EINVAL, "report is NULL");
     } else {
         form(&out, report);

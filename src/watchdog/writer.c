@@ -1,9 +1,20 @@
 #include "watchdog/writer.h"
 
 #include <stdarg.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+
+enum {
+    REPLACEMENT = 0xFFFD /* Unicode's stand-in for what cannot be shown */
+};
+
+struct writer wfe_writer(char *buffer, size_t size)
+{
+    if (buffer != NULL && size > 0) {
+        buffer[0] = '\0';
+    }
+    return (struct writer){buffer, buffer != NULL ? size : 0, 0};
+}
 
 void wfe_write(struct writer *writer, const char *format, ...)
 {
@@ -47,24 +58,66 @@ static bool is_control(unsigned code)
            (code >= 0x2066 && code <= 0x2069);
 }
 
+/* One character of a name, or one stray byte. */
+struct character {
+    const char *bytes;
+    unsigned length, code;
+    bool is_stray;
+};
+
+/* `*at` is before `end`, and moves past the character. */
+static struct character next_character(const char **at, const char *end)
+{
+    unsigned code = 0;
+    const unsigned length = decode((const unsigned char *)*at, (size_t)(end - *at), &code);
+    const struct character character = {*at, length > 0 ? length : 1, code, length == 0};
+    *at += character.length;
+    return character;
+}
+
+/* A label has an escape for the line feed, but none for other controls or for bytes. */
+static unsigned code_in_label(struct character character)
+{
+    const bool is_lost =
+        character.is_stray || (is_control(character.code) && character.code != '\n');
+    return is_lost ? REPLACEMENT : character.code;
+}
+
+static void write_character(struct writer *writer, struct character character, enum quoting quoting)
+{
+    if (!character.is_stray && !is_control(character.code)) {
+        wfe_write(writer, "%s%.*s", character.code == '"' || character.code == '\\' ? "\\" : "",
+                  (int)character.length, character.bytes);
+    } else if (quoting == QUOTE_LABEL) {
+        wfe_write(writer, "%s", code_in_label(character) == REPLACEMENT ? "\xef\xbf\xbd" : "\\n");
+    } else if (!character.is_stray) {
+        wfe_write(writer, "\\u%04x", character.code);
+    } else if (quoting == QUOTE_JSON) {
+        wfe_write(writer, "\\ufffd"); /* JSON has no way to carry a stray byte */
+    } else {
+        wfe_write(writer, "\\x%02x", (unsigned char)character.bytes[0]);
+    }
+}
+
 void wfe_write_quoted(struct writer *writer, const char *name, size_t most, enum quoting quoting)
 {
-    const size_t end = strnlen(name, most);
+    const char *const end = name + strnlen(name, most);
     wfe_write(writer, "\"");
-    for (size_t at = 0; at < end;) {
-        unsigned code = 0;
-        const unsigned length = decode((const unsigned char *)name + at, end - at, &code);
-        if (length == 0 && quoting == QUOTE_JSON) {
-            wfe_write(writer, "\\ufffd"); /* JSON has no way to carry a stray byte */
-        } else if (length == 0) {
-            wfe_write(writer, "\\x%02x", (unsigned char)name[at]);
-        } else if (is_control(code)) {
-            wfe_write(writer, "\\u%04x", code);
-        } else {
-            wfe_write(writer, "%s%.*s", code == '"' || code == '\\' ? "\\" : "", (int)length,
-                      name + at);
-        }
-        at += length > 0 ? length : 1;
+    while (name < end) {
+        write_character(writer, next_character(&name, end), quoting);
     }
     wfe_write(writer, "\"");
+}
+
+bool wfe_labels_match(const char *one, const char *other, size_t most)
+{
+    const char *const one_end = one + strnlen(one, most);
+    const char *const other_end = other + strnlen(other, most);
+    while (one < one_end && other < other_end) {
+        if (code_in_label(next_character(&one, one_end)) !=
+            code_in_label(next_character(&other, other_end))) {
+            return false;
+        }
+    }
+    return one == one_end && other == other_end;
 }

@@ -1,11 +1,16 @@
-/* A report as text and as JSON: every field, any bytes in names, and any size of buffer. */
+/* A report in each format: every field, any bytes in names, and any size of buffer. */
 #include <limits.h>
 
 #include "fixture.h"
 
 typedef size_t format_fn(const wfe_report_t *report, char *buffer, size_t size);
 
-static format_fn *const FORMATS[] = {wfe_report_text, wfe_report_json};
+static size_t prometheus(const wfe_report_t *report, char *buffer, size_t size)
+{
+    return wfe_report_prometheus(report, 1, buffer, size);
+}
+
+static format_fn *const FORMATS[] = {wfe_report_text, wfe_report_json, prometheus};
 
 static const wfe_report_t SAMPLE = {
     .arena = "routes",
@@ -21,7 +26,11 @@ static const wfe_report_t SAMPLE = {
               .slow_paths = 8,
               .helps = 9,
               .failed_allocs = 10,
-              .threads = 11},
+              .threads = 11,
+              .hold_blocks = 25,
+              .hold_bytes = 26,
+              .revocations = 27,
+              .lapses = 28},
     .limit_bytes = 12,
     .retired_bound = 13,
     .longest_loop = 14,
@@ -49,6 +58,9 @@ static void text_has_every_field(void **state)
         "  held     5 bytes, peak 6, limit 12\n"
         "  live     2 bytes in 1 blocks\n"
         "  retired  4 bytes in 3 blocks, bound 13\n"
+        "  holds keep 26 bytes in 25 of those blocks\n"
+        "  leases were revoked 27 times\n"
+        "  walks lapsed 28 times\n"
         "  era 7, threads 11, failed allocations 10\n"
         "  slow paths 8, helps 9, longest loop 14, bound 15\n"
         "  thread 17 \"first\" has held era 19 in spare slot 18 for 20 ms and pins 21 bytes\n"
@@ -64,12 +76,138 @@ static void json_has_every_field(void **state)
         "{\"arena\":\"routes\",\"alarms\":[\"retired\",\"stall\"],\"refusing\":true,"
         "\"stats\":{\"live_blocks\":1,\"live_bytes\":2,\"retired_blocks\":3,\"retired_bytes\":4,"
         "\"held_bytes\":5,\"peak_held_bytes\":6,\"era\":7,\"slow_paths\":8,\"helps\":9,"
-        "\"failed_allocs\":10,\"threads\":11},\"limit_bytes\":12,\"retired_bound\":13,"
+        "\"failed_allocs\":10,\"threads\":11,\"hold_blocks\":25,\"hold_bytes\":26,"
+        "\"revocations\":27,\"lapses\":28},\"limit_bytes\":12,\"retired_bound\":13,"
         "\"longest_loop\":14,\"loop_bound\":15,\"readers\":["
         "{\"thread_id\":17,\"thread_name\":\"first\",\"place\":\"spare slot\",\"slot\":18,"
         "\"era\":19,\"stood_ms\":20,\"pinned_bytes\":21},"
         "{\"thread_id\":22,\"thread_name\":\"\",\"place\":\"help\",\"slot\":0,"
         "\"era\":23,\"stood_ms\":0,\"pinned_bytes\":24}],\"readers_omitted\":16}");
+}
+
+/* The samples alone. */
+static char *without_comments(const char *text)
+{
+    char *const samples = calloc(1, strlen(text) + 1);
+    assert_non_null(samples);
+    for (const char *end; (end = strchr(text, '\n')) != NULL; text = end + 1) {
+        strncat(samples, text, *text != '#' ? (size_t)(end + 1 - text) : 0);
+    }
+    return samples;
+}
+
+static void prometheus_has_every_field(void **state)
+{
+    (void)state;
+    char *const samples = without_comments(formatted(prometheus, &SAMPLE));
+    assert_string_equal(samples, "wfe_live_blocks{arena=\"routes\"} 1\n"
+                                 "wfe_live_bytes{arena=\"routes\"} 2\n"
+                                 "wfe_retired_blocks{arena=\"routes\"} 3\n"
+                                 "wfe_retired_bytes{arena=\"routes\"} 4\n"
+                                 "wfe_held_bytes{arena=\"routes\"} 5\n"
+                                 "wfe_peak_held_bytes{arena=\"routes\"} 6\n"
+                                 "wfe_era_total{arena=\"routes\"} 7\n"
+                                 "wfe_slow_paths_total{arena=\"routes\"} 8\n"
+                                 "wfe_helps_total{arena=\"routes\"} 9\n"
+                                 "wfe_failed_allocs_total{arena=\"routes\"} 10\n"
+                                 "wfe_threads{arena=\"routes\"} 11\n"
+                                 "wfe_hold_blocks{arena=\"routes\"} 25\n"
+                                 "wfe_hold_bytes{arena=\"routes\"} 26\n"
+                                 "wfe_revocations_total{arena=\"routes\"} 27\n"
+                                 "wfe_lapses_total{arena=\"routes\"} 28\n"
+                                 "wfe_limit_bytes{arena=\"routes\"} 12\n"
+                                 "wfe_retired_bound_bytes{arena=\"routes\"} 13\n"
+                                 "wfe_longest_loop{arena=\"routes\"} 14\n"
+                                 "wfe_loop_bound{arena=\"routes\"} 15\n"
+                                 "wfe_refusing{arena=\"routes\"} 1\n"
+                                 "wfe_readers{arena=\"routes\"} 18\n"
+                                 "wfe_reader_stood_seconds{arena=\"routes\"} 0.020\n"
+                                 "wfe_reader_pinned_bytes{arena=\"routes\"} 24\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"held\"} 0\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"retired\"} 1\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"bound\"} 0\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"stall\"} 1\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"threads\"} 0\n"
+                                 "wfe_alarm{arena=\"routes\",alarm=\"loop\"} 0\n");
+    free(samples);
+}
+
+/* Fails for a new field of wfe_stats_t that the formats do not know. */
+static void every_statistic_is_in_every_format(void **state)
+{
+    (void)state;
+    for (size_t at = 0; at < offsetof(wfe_stats_t, reserved); at += sizeof(uint64_t)) {
+        wfe_report_t report = SAMPLE;
+        memcpy((char *)&report.stats + at, &(uint64_t){987654321}, sizeof(uint64_t));
+        for (size_t i = 0; i < sizeof FORMATS / sizeof *FORMATS; i++) {
+            assert_contains(formatted(FORMATS[i], &report), "987654321");
+        }
+    }
+}
+
+static char *without_digits(const char *text)
+{
+    char *const rest = calloc(1, strlen(text) + 1);
+    assert_non_null(rest);
+    for (char *end = rest; *text != '\0'; text++) {
+        if (*text < '0' || *text > '9') {
+            *end++ = *text;
+        }
+    }
+    return rest;
+}
+
+static void expect_same_keys(format_fn *format, const wfe_report_t *one, const wfe_report_t *other)
+{
+    char *const first = without_digits(formatted(format, one));
+    char *const second = without_digits(formatted(format, other));
+    assert_string_equal(first, second);
+    free(first);
+    free(second);
+}
+
+static void keys_do_not_come_and_go(void **state)
+{
+    (void)state;
+    const wfe_report_t zeros = {.arena = "routes"};
+    wfe_report_t busy = SAMPLE;
+    expect_same_keys(prometheus, &zeros, &busy);
+    busy.alarms = busy.refusing = busy.reader_count = 0; /* their values are not numbers */
+    expect_same_keys(wfe_report_json, &zeros, &busy);
+}
+
+#define LOST "\xef\xbf\xbd"
+
+static void labels_stay_text_and_tell_namesakes_apart(void **state)
+{
+    (void)state;
+    static const wfe_report_t reports[] = {
+        {.arena = "twin"},  {.arena = "a\"} 1\n#\\%s"}, {.arena = "twin"},   {.arena = "twins"},
+        {.arena = "é\x80"}, {.arena = "é\r"},           {.arena = "é" LOST}, {.arena = ""},
+        {.arena = "twin"}};
+    static char text[8 * WFE_REPORT_BYTES];
+    const size_t length =
+        wfe_report_prometheus(reports, sizeof reports / sizeof *reports, text, sizeof text);
+    assert_int_equal(length, strlen(text));
+    assert_contains(text, "# TYPE wfe_threads gauge\n"
+                          "wfe_threads{arena=\"twin\",namesake=\"2\"} 0\n"
+                          "wfe_threads{arena=\"a\\\"} 1\\n#\\\\%s\"} 0\n"
+                          "wfe_threads{arena=\"twin\",namesake=\"1\"} 0\n"
+                          "wfe_threads{arena=\"twins\"} 0\n"
+                          "wfe_threads{arena=\"é" LOST "\",namesake=\"2\"} 0\n"
+                          "wfe_threads{arena=\"é" LOST "\",namesake=\"1\"} 0\n"
+                          "wfe_threads{arena=\"é" LOST "\"} 0\n"
+                          "wfe_threads{arena=\"\"} 0\n"
+                          "wfe_threads{arena=\"twin\"} 0\n"
+                          "# HELP ");
+}
+
+static void no_arenas_give_no_samples(void **state)
+{
+    (void)state;
+    char text[WFE_REPORT_BYTES];
+    assert_in_range(wfe_report_prometheus(NULL, 0, text, sizeof text), 1, sizeof text - 1);
+    assert_null(strchr(text, '{'));
 }
 
 static void expect_quoted(format_fn *format, const wfe_report_t *report, const char *before,
@@ -115,13 +253,14 @@ static void names_stay_text(void **state)
 static void every_buffer_size_truncates_as_snprintf_does(void **state)
 {
     (void)state;
-    for (size_t i = 0; i < 2; i++) {
+    for (size_t i = 0; i < sizeof FORMATS / sizeof *FORMATS; i++) {
         const char *const whole = formatted(FORMATS[i], &SAMPLE);
         const size_t length = strlen(whole);
         assert_int_equal(FORMATS[i](&SAMPLE, NULL, 0), length);
-        for (size_t size = 0; size <= length + 2; size++) {
-            char expected[1024];
-            char buffer[1024];
+        for (size_t size = 0; size <= length + 2;
+             size += size < 1024 || size + 64 > length ? 1 : 61) {
+            char expected[WFE_REPORT_BYTES];
+            char buffer[WFE_REPORT_BYTES];
             memset(expected, '#', sizeof expected);
             memset(buffer, '#', sizeof buffer);
             snprintf(expected, size, "%s", whole);
@@ -151,10 +290,10 @@ static void the_longest_report_fits(void **state)
 static void a_null_report_is_refused(void **state)
 {
     (void)state;
-    for (size_t i = 0; i < 2; i++) {
+    for (size_t i = 0; i < sizeof FORMATS / sizeof *FORMATS; i++) {
         errno = 0;
         assert_string_equal(formatted(FORMATS[i], NULL), "");
-        assert_error(EINVAL, "report is NULL");
+        assert_error(EINVAL, FORMATS[i] == prometheus ? "reports is NULL" : "report is NULL");
     }
 }
 
@@ -163,6 +302,11 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(text_has_every_field),
         cmocka_unit_test(json_has_every_field),
+        cmocka_unit_test(prometheus_has_every_field),
+        cmocka_unit_test(every_statistic_is_in_every_format),
+        cmocka_unit_test(keys_do_not_come_and_go),
+        cmocka_unit_test(labels_stay_text_and_tell_namesakes_apart),
+        cmocka_unit_test(no_arenas_give_no_samples),
         cmocka_unit_test(names_stay_text),
         cmocka_unit_test(every_buffer_size_truncates_as_snprintf_does),
         cmocka_unit_test(the_longest_report_fits),
