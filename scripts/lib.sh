@@ -112,10 +112,12 @@ run_tests() {
         --no-tests=error "$@"
 }
 
-# run_tests_again PRESET [CTEST-ARGUMENT...]: leaves out the tests that run nothing of the build, and
-# so could only repeat their result in ./run test.
+# The tests that run nothing of the build, and so could only repeat their result in ./run test.
+tests_of_no_build='^(scripts|cpp_([a-z]+_)?refuses)_'
+
+# run_tests_again PRESET [CTEST-ARGUMENT...]: leaves those out.
 run_tests_again() {
-    run_tests "$1" -E '^(scripts|cpp_([a-z]+_)?refuses)_' "${@:2}"
+    run_tests "$1" -E "$tests_of_no_build" "${@:2}"
 }
 
 # check_static PRESET: its tests and examples must need no shared library.

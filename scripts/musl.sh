@@ -15,7 +15,8 @@ ln -sf /usr/include/{linux,asm-generic} "/usr/include/$(gcc -print-multiarch)/as
 static_cmocka musl-gcc -D_UINTPTR_T_DEFINED
 build musl
 check_static musl
-run_tests_again musl "$@"
+# That test expects dlclose to unload, which it never does on musl. The plug-ins below stand in.
+run_tests musl -E "$tests_of_no_build|^test_lifecycle_dlopen\$" "$@"
 
 cd "$out"
 tests=$root/tests/packaging/musl

@@ -4,4 +4,4 @@ set -euo pipefail
 . "$(dirname "$0")/../lib.sh"
 
 need clang-format
-project_files '*.[ch]' '*.[ch]pp' | for_each_line clang-format --dry-run --Werror
+project_files '*.[ch]' '*.[ch]pp' | (cd "$root" && xargs -d '\n' clang-format --dry-run --Werror)

@@ -67,6 +67,13 @@ as_subproject() {
     [ -z "$programs" ] || die "as a subproject, libwfe built: $programs"
 }
 
+# levels FOLDER FILE: the -O flags with which the file is compiled.
+levels() {
+    local commands
+    commands=$(grep "\"command\".*/$2\"" "$1/compile_commands.json") || echo "no command for $2"
+    { grep -o ' -O[^ ]*' <<<"$commands" || true; } | xargs
+}
+
 # expect_failure TEXT COMMAND...
 expect_failure() {
     local output
@@ -123,7 +130,30 @@ CC=clang CXX=clang++ as_subproject subdirectory -DWFE_FOLDER="$work/repository" 
     -DCMAKE_BUILD_TYPE=RelWithDebInfo -DCMAKE_C_FLAGS=-gdwarf-4
 [ "$(uname -m)" != x86_64 ] || "$root/tests/packaging/hidden_cas.sh" subdirectory/wfe/libwfe.so
 say "FetchContent from a git URL"
-as_subproject fetched -DWFE_GIT_URL="file://$work/repository"
+as_subproject fetched -DWFE_GIT_URL="file://$work/repository" -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+
+say "with no build type, libwfe is optimised and the consumer is not; it installs only if asked"
+[ "$(levels fetched src/api/alloc.c)" = -O2 ] || die "libwfe is not optimised"
+[ -z "$(levels fetched consumer.c)" ] || die "libwfe changed the consumer's flags"
+quietly cmake --install fetched --prefix "$work/own"
+[ "$(find own ! -type d)" = own/bin/c_static ] || die "libwfe added to the install:" "$(find own)"
+quietly cmake -S source -B fetched -DWFE_INSTALL=ON
+quietly cmake --install fetched --prefix "$work/own"
+[ -f own/include/wfe/wfe.h ] || die "WFE_INSTALL=ON did not install libwfe"
+quietly cmake -S source -B fetched -DCMAKE_C_FLAGS=-Os
+[ "$(levels fetched src/api/alloc.c)" = -Os ] || die "libwfe overrode the consumer's -Os"
+quietly cmake -S source -B fetched -DCMAKE_C_FLAGS= -DCMAKE_BUILD_TYPE=Debug
+[ -z "$(levels fetched src/api/alloc.c)" ] || die "libwfe overrode the consumer's build type"
+
+say "on a machine without mimalloc: WFE_MIMALLOC=OFF, and a fully static program"
+bare=(-DCMAKE_FIND_ROOT_PATH="$work/nothing" -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}=ONLY)
+quietly cmake -S "$root" -B bare -DWFE_BUILD_TESTS=OFF -DWFE_MIMALLOC=OFF "${bare[@]}"
+quietly cmake --build bare -j "$jobs"
+quietly cmake --install bare --prefix "$work/bare/prefix"
+[[ $(readelf -d bare/libwfe.so) != *mimalloc* ]] || die "libwfe.so still needs mimalloc"
+read -ra flags <<<"$(pkg-config --static --cflags --libs "$(find bare/prefix -name wfe.pc)")"
+quietly cc -static -Wl,--fatal-warnings "$root/examples/subsystems.c" "${flags[@]}" -o program
+run_consumer ./program static
 
 say "a missing or old mimalloc is refused with advice; 3.x is found in its versioned folders"
 mkdir -p sysroot/usr/{include,lib}/mimalloc-3.1

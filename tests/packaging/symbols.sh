@@ -24,15 +24,16 @@ comm -23 <(echo "$exported") <(echo "$declared") | none "exported, but in no pub
 comm -13 <(echo "$exported") <(echo "$declared") | none "declared, but not exported"
 symbols -g --defined-only "$2" | sed '/^wfe_/d' | none "in the static library without the prefix"
 
-# libatomic may take a lock, and __tls_get_addr may allocate.
-symbols -D --undefined-only "$1" | sed -nE '/^(__atomic_|__sync_|__tls_get_addr)/p' |
-    none "calls that are not wait-free"
+# libatomic may take a lock, and glibc's __tls_get_addr may allocate. That of musl never does.
+dynamic=$(readelf -d "$1")
+blocking='__atomic_|__sync_'
+[[ $dynamic != *'[libc.so.6]'* ]] || blocking+='|__tls_get_addr'
+symbols -D --undefined-only "$1" | sed -nE "/^($blocking)/p" | none "calls that are not wait-free"
 
 # Libraries that dlopen loads share about 1,600 bytes of initial-exec TLS.
 tls=$(readelf -lW "$1" | awk '$1 == "TLS" { print $6 }')
 [ $((tls)) -le 96 ] || die "the library has $((tls)) bytes of TLS; the most is 96"
 
-dynamic=$(readelf -d "$1")
 sed -nE '/NEEDED/ { /\[(libc|libpthread|libmimalloc|ld-linux)[.-]/!p }' <<<"$dynamic" |
     none "needs more than the C library and mimalloc"
 for expected in "soname: [$3]" NODELETE BIND_NOW; do
