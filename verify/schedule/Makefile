@@ -6,17 +6,19 @@ objects = $(patsubst %.c,objects/%.o,$(1))
 library := $(call objects,$(filter-out src/testing/% src/watchdog/%,\
     $(sort $(shell find src -name '*.c'))))
 runtime := $(call objects,$(wildcard $(here)/runtime/*.c))
-wrapped := pthread_mutex_lock pthread_mutex_unlock pthread_key_create pthread_setspecific \
+wrapped := pthread_mutex_lock pthread_mutex_trylock pthread_mutex_unlock pthread_once \
+    free realloc pthread_key_create pthread_setspecific \
     sched_yield wfe_tools_release wfe_tools_acquire wfe_cache_alloc wfe_cache_free \
     wfe_lifeline_start wfe_membarrier_register wfe_membarrier wfe_ticks wfe_os_sleep \
     wfe_pool_put wfe_pool_take
 
 flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -g1 -fno-pie -MMD -MP $(VARIANT)
 $(library) $(call objects,$(wildcard $(here)/*/*calls.c)): flags += -fsanitize=thread \
-    --param tsan-instrument-func-entry-exit=0 -Wno-tsan
+    --param tsan-instrument-func-entry-exit=0 -Wno-tsan -U_FORTIFY_SOURCE \
+    $(foreach name,memcpy memmove memset memcmp,-D$(name)=checked_$(name))
 objects/src/containers/%.o: flags += -include runtime/calls.h
 objects/$(here)/%.o: flags += -Wall -Wextra -Wconversion -Werror
-objects/$(here)/runtime/tsan.o: flags += -O2
+$(call objects,$(addprefix $(here)/runtime/,tsan.c memory.c location.c order.c words.c)): flags += -O2
 
 explore: $(call objects,$(sort $(wildcard $(here)/scenarios/*.c tests/support/linearize*.c)))
 explore: $(call objects,$(here)/steps/heap_bounds.c)

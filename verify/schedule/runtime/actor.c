@@ -1,6 +1,7 @@
 #include "runtime/actor.h"
 
 #include "runtime/fiber.h"
+#include "runtime/order.h"
 #include "runtime/trial.h"
 
 struct machine machine;
@@ -66,8 +67,28 @@ void actor_advance(struct actor *actor, uint64_t accesses)
 void actor_begin(struct actor *actor, job_fn *job)
 {
     REQUIRE(actor->job == NULL, "thread %u still has a job", actor->index);
+    machine.is_weak = machine.has_model;
+    if (machine.is_weak) {
+        REQUIRE(actor->index < DIRECTOR_LANE, "the memory model has room for %d actors",
+                DIRECTOR_LANE);
+        order_hand_over(&director, actor);
+    }
     actor->job = job;
     actor_advance(actor, 1);
+}
+
+void actor_join(const struct actor *actor)
+{
+    if (machine.is_weak) {
+        order_hand_over(actor, &director);
+    }
+}
+
+void actors_join(void)
+{
+    for (const struct actor *actor = actors; actor < actors + DIRECTOR_LANE; actor++) {
+        actor_join(actor);
+    }
 }
 
 static bool is_at(const struct actor *actor, void *context)
@@ -105,10 +126,12 @@ void actor_interrupt(struct actor *actor, job_fn *handler)
 static void take_signal(struct actor *self)
 {
     const struct access interrupted = self->next;
+    const unsigned strength = self->strength;
     job_fn *const handler = self->handler;
     self->handler = NULL;
     handler(self);
     self->next = interrupted;
+    self->strength = strength;
 }
 
 void actor_reach(struct access access)
@@ -131,6 +154,13 @@ void actor_reach(struct access access)
     self->steps += access.kind < ACCESS_READ;
     if (trial_is_traced) {
         trial_trace(self);
+    }
+}
+
+void actor_linger(void)
+{
+    if (should_pause(running, pause_context)) {
+        switch_to(&director);
     }
 }
 

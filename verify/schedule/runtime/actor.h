@@ -7,8 +7,9 @@
 #define WFE_SCHEDULE_ACTOR_H
 
 #include <stdbool.h>
-
-#include "runtime/store_buffer.h"
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 
 enum {
     MAX_ACTORS = 64
@@ -42,15 +43,17 @@ struct actor {
     bool waiting;    /* it paused for a mutex, or yielded */
     job_fn *handler; /* of a signal that is pending */
     struct access next;
+    unsigned strength; /* of `next`, for the trace */
     uint64_t steps, plain_accesses, waits;
-    struct store_buffer buffer;
     struct fiber *fiber;
     void *key_value; /* of the library's pthread key */
 };
 
 /* How the simulated machine behaves. A trial starts with all of it zero. */
 struct machine {
-    bool buffers_stores;  /* atomic stores weaker than seq_cst go through the store buffer */
+    bool has_model; /* set by memory_begin() */
+    bool is_weak;   /* the model is at work, which it need not be while the director is alone */
+    bool spreads_stores;  /* a thread may be paused while only some can see its seq_cst write */
     bool pauses_at_plain; /* at all plain accesses to arena memory, not only those to blocks */
     void (*observer)(const struct actor *actor); /* called as an actor makes its `next` access */
 };
@@ -63,8 +66,11 @@ extern struct actor *running;
 /* For the director. */
 
 void actors_start(void);
-/* Gives an idle actor a job, and runs it up to its first access. */
+/* Gives an idle actor a job, and runs it up to its first access. All that the director has done
+ * happens before the job. The end of a job orders nothing, until the director joins the actor. */
 void actor_begin(struct actor *actor, job_fn *job);
+void actor_join(const struct actor *actor);
+void actors_join(void);
 /* These run the actor until it pauses as asked, has to wait, or finishes its job. */
 void actor_run(struct actor *actor, pause_fn *pause, void *context);
 void actor_advance(struct actor *actor, uint64_t accesses);
@@ -79,6 +85,8 @@ void actor_do(struct actor *actor, job_fn *job);
 
 /* Announces an access, and returns when it is to be made. */
 void actor_reach(struct access access);
+/* Offers one more pause, inside the access that it has made. */
+void actor_linger(void);
 /* Lets another actor run. */
 void actor_wait(void);
 /* Ends the thread, TLS destructors included. The caller goes on as a new thread. */

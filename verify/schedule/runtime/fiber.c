@@ -95,3 +95,8 @@ void fiber_reset_locals(void)
 {
     memcpy(locals, pristine->locals, local_bytes);
 }
+
+bool fiber_is_local(uintptr_t address)
+{
+    return address - (uintptr_t)locals < local_bytes || address == (uintptr_t)&errno;
+}

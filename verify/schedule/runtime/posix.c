@@ -1,4 +1,5 @@
 /* What the library asks of the system about threads, answered for actors. See --wrap in ld(1). */
+#include <errno.h>
 #include <limits.h>
 #include <pthread.h>
 
@@ -6,6 +7,7 @@
 #include "reclaim/pace.h"
 #include "runtime/actor.h"
 #include "runtime/fiber.h"
+#include "runtime/memory.h"
 #include "thread/thread.h"
 
 /* The library has one key. */
@@ -14,7 +16,6 @@ static void (*key_destructor)(void *value);
 static void synchronize(const void *object, const void *site)
 {
     actor_reach((struct access){ACCESS_LOCK, (uintptr_t)object, site});
-    buffer_flush(&running->buffer);
 }
 
 /* A new mutex is all zero, and the real functions never see it locked. */
@@ -30,12 +31,25 @@ int __wrap_pthread_mutex_lock(pthread_mutex_t *mutex)
         actor_wait();
     }
     *locked_flag(mutex) = 1;
+    memory_acquire(mutex);
+    return 0;
+}
+
+int __wrap_pthread_mutex_trylock(pthread_mutex_t *mutex)
+{
+    synchronize(mutex, __builtin_return_address(0));
+    if (*locked_flag(mutex) != 0) {
+        return EBUSY;
+    }
+    *locked_flag(mutex) = 1;
+    memory_acquire(mutex);
     return 0;
 }
 
 int __wrap_pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
     synchronize(mutex, __builtin_return_address(0));
+    memory_release(mutex);
     *locked_flag(mutex) = 0;
     return 0;
 }
@@ -44,6 +58,7 @@ int __wrap_sched_yield(void)
 {
     synchronize(NULL, __builtin_return_address(0));
     actor_wait();
+    memory_flush_all();
     return 0;
 }
 
@@ -52,6 +67,7 @@ void __wrap_wfe_os_sleep(uint64_t nanoseconds)
     (void)nanoseconds;
     synchronize(NULL, __builtin_return_address(0));
     actor_wait();
+    memory_flush_all();
 }
 
 bool __wrap_wfe_membarrier_register(void)
@@ -62,9 +78,7 @@ bool __wrap_wfe_membarrier_register(void)
 bool __wrap_wfe_membarrier(void)
 {
     synchronize(NULL, __builtin_return_address(0));
-    for (struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
-        buffer_flush(&actor->buffer);
-    }
+    memory_membarrier();
     return true;
 }
 
@@ -76,6 +90,16 @@ uint64_t __wrap_wfe_ticks(void)
         steps += actor->steps;
     }
     return steps * (PACE_TICKS / 512);
+}
+
+__typeof__(pthread_once) __real_pthread_once;
+
+int __wrap_pthread_once(pthread_once_t *once, void (*routine)(void))
+{
+    const bool is_first = *once == PTHREAD_ONCE_INIT;
+    const int status = __real_pthread_once(once, routine);
+    (is_first ? memory_release : memory_acquire)(once);
+    return status;
 }
 
 int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *value))
@@ -111,6 +135,6 @@ void actor_exit(struct actor *self)
             key_destructor(value);
         }
     }
-    buffer_flush(&self->buffer);
+    memory_flush(self);
     fiber_reset_locals();
 }

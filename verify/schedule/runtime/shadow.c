@@ -9,6 +9,7 @@
 #include "heap/block.h"
 #include "heap/cache.h"
 #include "runtime/trial.h"
+#include "runtime/words.h"
 
 enum {
     /* Fresh memory, or the start of a huge piece, is neither zero nor what the last trial left. */
@@ -48,6 +49,14 @@ static bool has_block(const void *memory, size_t size)
     return any_is(memory, size, WORD_HEADER) || any_is(memory, size, WORD_PAYLOAD);
 }
 
+/* Whoever has used the memory must be known to have finished. */
+static void give_up(const void *memory, size_t size)
+{
+    if (machine.is_weak) {
+        words_give_up(memory, size);
+    }
+}
+
 static void *acquire(void *context, size_t size, size_t alignment)
 {
     (void)context;
@@ -64,6 +73,7 @@ static void release(void *context, void *memory, size_t size)
     (void)context;
     REQUIRE(!any_is(memory, size, WORD_UNMAPPED), "%p is released twice", memory);
     REQUIRE(!has_block(memory, size), "%p is released with a block in it", memory);
+    give_up(memory, size);
     usage.held_bytes -= size;
     mark(memory, size, WORD_UNMAPPED);
 }
@@ -76,6 +86,7 @@ static void discard(void *context, void *memory, size_t size)
         REQUIRE(*shadow_state((uintptr_t)page) == WORD_POOLED, "page %p is discarded in use", page);
         memset(page, FRESH_BYTE, PAGE_HEADER_BYTES);
     }
+    give_up(memory, size);
 }
 
 const wfe_backend_t shadow_backend = {.acquire = acquire, .release = release, .discard = discard};
@@ -105,9 +116,12 @@ static void note_reclaimed(const void *block)
     uint8_t *const header = shadow_state((uintptr_t)header_of(block));
     REQUIRE(*header == WORD_HEADER, "block %p is reclaimed twice", block);
     *header = WORD_OTHER;
+    size_t size = 0;
     for (uint8_t *state = shadow_state((uintptr_t)block); *state == WORD_PAYLOAD; state++) {
         *state = WORD_RECLAIMED;
+        size += sizeof(uint64_t);
     }
+    give_up(block, size);
     usage.blocks--;
 }
 
@@ -115,6 +129,9 @@ void shadow_excuse(const volatile void *word)
 {
     REQUIRE(usage.excused_count < MAX_EXCUSED, "the scenario excuses too many words");
     usage.excused[usage.excused_count++] = (uintptr_t)word;
+    if (machine.has_model) {
+        word_excuse((uintptr_t)word);
+    }
 }
 
 static bool is_excused(uintptr_t address)

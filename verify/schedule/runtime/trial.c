@@ -8,8 +8,10 @@
 #include <stdlib.h>
 
 #include "runtime/shadow.h"
+#include "runtime/weaken.h"
 
 bool trial_is_traced;
+uint64_t trial_traced_steps;
 
 static struct {
     const char *command, *name;
@@ -32,6 +34,7 @@ void trial_fail(const char *format, ...)
     vprintf(format, arguments);
     va_end(arguments);
     printf("\nreplay: ./run %s %s %" PRIu64 "\n", trial.command, trial.name, trial.seed);
+    weaken_report();
     fflush(stdout);
     _Exit(EXIT_FAILURE);
 }
@@ -41,6 +44,7 @@ void trial_begin(const char *command, const char *name, uint64_t seed)
 {
     if (trial.name == NULL) {
         actors_start();
+        weaken_start();
         signal(SIGSEGV, on_crash);
         signal(SIGBUS, on_crash);
         signal(SIGABRT, on_crash);
@@ -54,17 +58,24 @@ void trial_begin(const char *command, const char *name, uint64_t seed)
     shadow_reset();
 }
 
+const char *lane_name(unsigned lane)
+{
+    static const char *const names[] = {"T0", "T1", "T2",  "T3",  "T4",  "T5",  "T6",  "T7",
+                                        "T8", "T9", "T10", "T11", "T12", "T13", "main"};
+    _Static_assert(sizeof names / sizeof *names == DIRECTOR_LANE + 1, "each lane has a name");
+    return names[lane];
+}
+
 /* The run script turns the last field into a function and a line. */
 void trial_trace(const struct actor *actor)
 {
     static const char *const kinds[] = {"load",  "store", "update", "wide-cas",
                                         "fence", "lock",  "read",   "write"};
-    if (actor == &director) {
-        printf("main ");
-    } else {
-        printf("T%-3u ", actor->index);
-    }
-    printf("%-8s %#10" PRIxPTR " @%" PRIxPTR "\n", kinds[actor->next.kind], actor->next.address,
+    static const char *const strengths[] = {"relaxed", "acquire", "release",
+                                            "acq_rel", [SEQ_CST] = "seq_cst"};
+    printf("#%-5" PRIu64 " %-4s %-8s %-7s %#10" PRIxPTR " @%" PRIxPTR "\n", ++trial_traced_steps,
+           lane_name(lane_of(actor)), kinds[actor->next.kind],
+           actor->next.kind < ACCESS_LOCK ? strengths[actor->strength] : "", actor->next.address,
            (uintptr_t)actor->next.site - 1);
 }
 
@@ -74,12 +85,16 @@ void random_restart(uint64_t state)
 }
 
 /* SplitMix64, so that neighbouring seeds have nothing in common. */
-uint64_t random_word(void)
+uint64_t random_mix(uint64_t word)
 {
-    uint64_t word = trial.random += UINT64_C(0x9E3779B97F4A7C15);
     word = (word ^ (word >> 30)) * UINT64_C(0xBF58476D1CE4E5B9);
     word = (word ^ (word >> 27)) * UINT64_C(0x94D049BB133111EB);
     return word ^ (word >> 31);
+}
+
+uint64_t random_word(void)
+{
+    return random_mix(trial.random += UINT64_C(0x9E3779B97F4A7C15));
 }
 
 unsigned random_below(unsigned limit)
@@ -96,7 +111,7 @@ bool one_in(unsigned times)
  * from 0. This gives the next digit, and may_rise() says that it is not at its highest. */
 static unsigned next_digit(void)
 {
-    REQUIRE(trial.pauses < sizeof trial.seed, "a directed trial makes too many choices");
+    REQUIRE(trial.pauses < DIRECTED_CHOICES, "a directed trial makes too many choices");
     return trial.seed >> CHAR_BIT * trial.pauses++ & UCHAR_MAX;
 }
 

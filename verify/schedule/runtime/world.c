@@ -49,17 +49,19 @@ unsigned world_chunks(void)
     return count;
 }
 
+/* They exit one after another, which needs no memory model. */
 void world_dismiss(void)
 {
-    for (struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
-        buffer_flush(&actor->buffer);
-    }
+    const bool had_model = machine.has_model;
+    actors_join();
+    machine.has_model = machine.is_weak = false;
     for (struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
         if (actor->steps > 0) {
             actor_do(actor, actor_exit);
             actor->steps = 0;
         }
     }
+    machine.has_model = had_model;
 }
 
 static void check_protocol(const struct domain *domain)

@@ -4,6 +4,7 @@
 
 #include "arena/arena.h"
 #include "runtime/calls.h"
+#include "runtime/memory.h"
 #include "runtime/shadow.h"
 #include "runtime/trial.h"
 

@@ -162,6 +162,7 @@ static void close_subject(void)
     }
     history_check(&subject.history, (linearize_model_t){sizeof seen, dict_model_apply});
     machine.observer = subject.observer;
+    actors_join();
     wfe_dict_destroy(subject.dict);
     world_close();
 }

@@ -90,11 +90,8 @@ static void observe_load(const struct actor *actor)
         const struct record *const record = domain->records[position];
         helping |= record->helped.source == actor->next.address && record == own_record(actor);
         wanted |= record->request.claim.source == actor->next.address && has_open_request(record);
-        for (const struct actor *other = actors; is_at(actor, record->numbered) && other->steps > 0;
-             other++) {
-            count_if(other != actor && buffer_find(&other->buffer, actor->next.address, 1) != NULL,
-                     EVENT_BUFFERED_SLOT);
-        }
+        count_if(is_at(actor, record->numbered) && memory_may_be_stale(record->numbered),
+                 EVENT_STALE_SLOT);
     }
     count_if(helping && !wanted, EVENT_LATE_LOAD);
 }

@@ -90,7 +90,7 @@ struct item *item_make(enum item_kind kind)
     return make(kind, kind == ITEM_OBJECT ? make(ITEM_OBJECT, NULL) : NULL);
 }
 
-/* A retire comes before another thread's barrier only once its stores have left the buffer. */
+/* A retire comes before another thread's barrier only once its stores can be seen. */
 void item_retire(struct item *item)
 {
     if (item == NULL) {
@@ -104,7 +104,7 @@ void item_retire(struct item *item)
         wfe_retire(item);
     }
     if (fate->kind != ITEM_PLAIN) {
-        buffer_flush(&running->buffer);
+        memory_flush(running);
         fate->retired_at = ++items.retires;
         count_if(items.puts_off && !fate->is_dying, EVENT_POSTPONED);
     }

@@ -1,5 +1,6 @@
 /* usage: explore [--quick] [SCENARIO [SEED]] */
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -7,6 +8,10 @@
 
 enum {
     FULL_FACTOR = 25,
+    /* A directed scenario is run through once for each of these, with the staleness of that number.
+     */
+    QUICK_PASSES = 3,
+    PASS_SHIFT = CHAR_BIT * DIRECTED_CHOICES,
     MAX_SCENARIOS = 256
 };
 
@@ -40,6 +45,12 @@ static void observe(const struct actor *actor)
 static uint64_t run_trial(const struct scenario *scenario, uint64_t seed)
 {
     trial_begin("explore", scenario->name, seed);
+    if (scenario->quick_seeds != DIRECTED) {
+        memory_begin((enum staleness)(seed % STALENESSES), seed);
+    } else {
+        const uint64_t pass = seed >> PASS_SHIFT;
+        memory_begin(pass < SEES_BY_PLACE ? (enum staleness)pass : SEES_BY_PLACE, seed);
+    }
     current = scenario;
     machine.observer = observe;
     fingerprint = 0;
@@ -72,6 +83,16 @@ static void report(const struct scenario *scenario, uint64_t trials)
     fflush(stdout);
 }
 
+/* After the trial with this seed; 0 if that was the last. */
+static uint64_t next_seed(const struct scenario *scenario, uint64_t seed, unsigned factor)
+{
+    if (scenario->quick_seeds != DIRECTED) {
+        return seed + 1 < (uint64_t)scenario->quick_seeds * factor ? seed + 1 : 0;
+    }
+    const uint64_t pass = (seed >> PASS_SHIFT) + (trial_next_pauses() == 0);
+    return pass < QUICK_PASSES + factor / 4 ? pass << PASS_SHIFT | trial_next_pauses() : 0;
+}
+
 static void explore(const struct scenario *scenario, unsigned factor)
 {
     const uint64_t first = run_trial(scenario, 0);
@@ -80,13 +101,8 @@ static void explore(const struct scenario *scenario, unsigned factor)
         scenario->own_events[i]->count = 0;
     }
     uint64_t trials = 1;
-    if (scenario->quick_seeds == DIRECTED) {
-        for (; trial_next_pauses() != 0; trials++) {
-            run_trial(scenario, trial_next_pauses());
-        }
-    }
-    for (; trials < (uint64_t)scenario->quick_seeds * factor; trials++) {
-        run_trial(scenario, trials);
+    for (uint64_t seed = 0; (seed = next_seed(scenario, seed, factor)) != 0; trials++) {
+        run_trial(scenario, seed);
     }
     REQUIRE(run_trial(scenario, 0) == first, "the seed does not replay");
     report(scenario, trials);

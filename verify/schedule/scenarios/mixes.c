@@ -258,7 +258,7 @@ static void trade(struct actor *self)
         }
         maybe_exit(self, 24);
     }
-    buffer_flush(&self->buffer);
+    memory_flush(self);
 }
 
 static void run_mix(wfe_config_t config, struct mix mix, bool has_ticker)

@@ -159,7 +159,7 @@ static void late_helpers(void)
     world_close();
 }
 
-SCENARIOS({"protect-forced", protect_forced, 2000, HELPING | E(BUFFERED_SLOT)},
+SCENARIOS({"protect-forced", protect_forced, 2000, HELPING | E(STALE_SLOT)},
           {"protect-natural", protect_natural, 1500, E(SLOW_PATH) | E(HANDOVER)},
           {"late-helpers", late_helpers, 2000,
            E(LATE_LOAD) | E(FREE_DEFERRED) | E(FORGET_WAITED) | E(TRIMMED)})

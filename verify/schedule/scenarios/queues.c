@@ -177,6 +177,7 @@ static void race_withdrawal(bool kp)
     pause_anywhere(taker);
     actor_finish(helper);
     actor_finish(taker);
+    actors_join();
     end_history();
     world_close();
 }

@@ -1,7 +1,7 @@
 /*
  * Directed schedules, for the races that need three or four threads in windows of a step or two.
  * Each tries every combination of the points at which pause_anywhere() can leave its threads. None
- * depends on the order in which a scan reads. Stores stay in their buffers for as long as they can.
+ * depends on the order in which a scan reads.
  *
  *     root ──► parent ──► child          other_root ──► other
  */
@@ -48,7 +48,7 @@ static void use_and_clear(struct actor *self)
         }
     }
     wfe_clear(attached());
-    user_exchange(&stage.held[0], NULL); /* commits the clear */
+    memory_flush(running);
 }
 
 static void retire_unlinked(struct actor *self)
@@ -80,7 +80,6 @@ static void set_stage(unsigned flags)
     stage.child = new_block(sizeof(void *));
     stage.root = stage.parent = new_block(sizeof(void *));
     *stage.parent = stage.child;
-    machine.buffers_stores = true;
 }
 
 static void clear_stage(void)
@@ -88,6 +87,7 @@ static void clear_stage(void)
     count_if(shadow_blocks() > 1, EVENT_PINNED);
     count_if(shadow_blocks() == 1, EVENT_RECLAIMED);
     actor_do(reader, use_and_clear);
+    actor_join(reader);
     wfe_free(stage.child);
     world_close();
 }
@@ -204,7 +204,7 @@ static void race_tag(void)
     clear_stage();
 }
 
-SCENARIOS({"race-slot", race_slot, DIRECTED, E(PINNED) | E(RECLAIMED) | E(BUFFERED_SLOT)},
+SCENARIOS({"race-slot", race_slot, DIRECTED, E(PINNED) | E(RECLAIMED) | E(STALE_SLOT)},
           {"race-handover", race_handover, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_CAS)},
           {"race-parent", race_parent, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
           {"race-relay", race_relay, DIRECTED, E(PINNED) | E(HANDOVER) | E(LATE_LOAD)},

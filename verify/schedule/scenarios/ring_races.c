@@ -43,7 +43,7 @@ static void fill_ring(unsigned blocks)
 {
     make_stock(blocks);
     actor_do(owner, retire_stock);
-    buffer_flush(&owner->buffer);
+    memory_flush(owner);
 }
 
 static void retire_unlinked_and_stock(struct actor *self)
@@ -91,7 +91,6 @@ static void race_ring(void)
     make_stock(RING_BLOCKS + OPEN_BLOCKS);
     actor_begin(owner, retire_unlinked_and_stock);
     pause_at_any(owner, moves_ring);
-    buffer_commit(&owner->buffer, choose_any(2) * owner->buffer.count);
     count_if(is_about_to_take(cleaner) && is_about_to_take(owner), EVENT_RING_RACE);
     count_if(is_about_to_take(cleaner) && record->handle.batch_blocks > taken + RING_BLOCKS,
              EVENT_RING_WRAPPED);
@@ -115,7 +114,6 @@ static void race_ring_add(void)
     unlink_root(NULL);
     actor_begin(owner, retire_unlinked);
     pause_at_any(owner, is_write);
-    buffer_commit(&owner->buffer, choose_any(owner->buffer.count + 1));
     actor_do(cleaner, items_clean_up);
     count_outcome();
     actor_finish(owner);
@@ -132,7 +130,7 @@ static void park_batch(void)
     actor_do(reader, find_root);
     actor_do(owner, retire_stock);
     actor_do(owner, items_clean_up);
-    buffer_flush(&owner->buffer);
+    memory_flush(owner);
 }
 
 static void retire_batches(struct actor *self)
@@ -160,7 +158,7 @@ static void race_busy_list(void)
     watch(record->parked, LISTS * sizeof *record->parked);
     actor_begin(cleaner, items_clean_up);
     pause_at_any(cleaner, is_watched);
-    buffer_flush(&cleaner->buffer);
+    memory_flush(cleaner);
     const uint64_t ticket = arena->domain.ticket;
     actor_do(reader, retire_batches);
     actor_do(reader, retire_batches);

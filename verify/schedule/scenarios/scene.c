@@ -19,7 +19,6 @@ void scene_open(wfe_config_t config)
     actor_do(helper, attach);
     actor_do(cleaner, attach);
     attached();
-    machine.buffers_stores = true;
 }
 
 void scene_close(void)
@@ -86,7 +85,7 @@ void end_reading(struct actor *self)
     item_use(scene.found);
     scene.found = (struct reference){0};
     (scene.way < IN_SLOT ? wfe_leave : wfe_clear)(attached());
-    buffer_flush(&self->buffer);
+    memory_flush(self);
 }
 
 void find_root(struct actor *self)

@@ -36,7 +36,7 @@ static struct actor *const reader = &actors[0];
 static struct actor *const helper = &actors[1];
 static struct actor *const cleaner = &actors[2];
 
-/* Attaches the three threads and the director. Stores stay in their buffers while they can. */
+/* Attaches the three threads and the director. */
 void scene_open(wfe_config_t config);
 /* Retires what is in the root, and ends the trial. */
 void scene_close(void);

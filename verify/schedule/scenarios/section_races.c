@@ -28,7 +28,7 @@ static void race_upper(void)
     actor_begin(cleaner, retire_unlinked);
     pause_at_any(cleaner, is_watched);
     actor_finish(reader);
-    buffer_flush(&reader->buffer);
+    memory_flush(reader);
     actor_finish(cleaner);
     count_outcome();
     actor_do(reader, end_reading);
@@ -204,6 +204,8 @@ static void race_read_outside(void)
     count_if(true, is_over ? EVENT_WAIT_OVER : EVENT_TIMED_OUT);
     if (!is_over) {
         actor_finish(helper);
+        actor_join(helper);
+        actor_join(reader);
     }
     shadow_backend.release(NULL, outside, CACHE_LINE);
     actor_finish(helper);
@@ -217,8 +219,8 @@ static bool is_step_of_revoking(const struct actor *actor)
     return !is_done && (is_write(actor) || (arena->domain.revocations > 0 && is_watched(actor)));
 }
 
-/* The reader enters on its lease while that is being revoked, and its store of the depth waits in
- * the buffer. Its next section must be safe too, whatever the revoker has written. An object is
+/* The reader enters on its lease while that is being revoked, and its store of the depth may go
+ * unseen. Its next section must be safe too, whatever the revoker has written. An object is
  * scanned for before the revoking too. */
 static void race_lease(void)
 {
@@ -248,13 +250,13 @@ static void race_lease(void)
 static void protect_root(struct actor *self)
 {
     wfe_protect(attached(), &scene.root, 0, NULL);
-    buffer_flush(&self->buffer);
+    memory_flush(self);
 }
 
 static void clear(struct actor *self)
 {
     wfe_clear(attached());
-    buffer_flush(&self->buffer);
+    memory_flush(self);
 }
 
 /* An item is retired while a lease stands idle. The next section begins later, and must not pin
@@ -274,7 +276,7 @@ static void old_lease(void)
     }
     REQUIRE(arena->domain.revocations == 0, "the lease no longer stands");
     actor_do(reader, find_root);
-    buffer_flush(&reader->buffer);
+    memory_flush(reader);
     actor_do(helper, clear);
     items_clean_up(&director);
     REQUIRE(item_is_gone(scene.unlinked), "a section pins what was retired before it began");

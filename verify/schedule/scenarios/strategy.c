@@ -23,7 +23,6 @@ struct schedule {
     enum strategy strategy;
     unsigned count;
     unsigned burst, horizon; /* the longest short run, and the longest long one */
-    unsigned commit_odds;    /* of a buffered store reaching memory at a switch */
     unsigned site_odds, changes_left;
     uint64_t salt, now, burst_end;
     int64_t lowest;
@@ -103,10 +102,6 @@ static void run_burst(struct schedule *schedule, struct actor *actor)
     } else if (schedule->strategy == WEIGHTED && one_in(schedule->horizon)) {
         deal_ranks(schedule);
     }
-    struct store_buffer *const buffer = &actors[random_below(schedule->count)].buffer;
-    if (one_in(schedule->commit_odds)) {
-        buffer_commit(buffer, random_below(buffer->count + 1));
-    }
 }
 
 static void run_schedule(unsigned count, job_fn *job, job_fn *last_job)
@@ -115,12 +110,11 @@ static void run_schedule(unsigned count, job_fn *job, job_fn *last_job)
     schedule.strategy = (enum strategy)random_below(STRATEGIES);
     schedule.burst = power_of_two(0, schedule.strategy == WEIGHTED ? 3 : 7);
     schedule.horizon = power_of_two(5, 11);
-    schedule.commit_odds = power_of_two(0, 8);
     schedule.site_odds = power_of_two(2, 6);
     schedule.changes_left = 1 + random_below(MAX_PRIORITY_CHANGES);
     schedule.salt = random_word() | 1;
     deal_ranks(&schedule);
-    machine.buffers_stores = one_in(2);
+    machine.spreads_stores = one_in(4);
     machine.pauses_at_plain = one_in(4);
     for (unsigned i = 0; i < count; i++) {
         actor_begin(&actors[i], i + 1 < count ? job : last_job);
@@ -129,10 +123,8 @@ static void run_schedule(unsigned count, job_fn *job, job_fn *last_job)
         run_burst(&schedule, actor);
         REQUIRE(schedule.now < MAX_ACCESSES, "deadlock or livelock");
     }
-    for (unsigned i = 0; i < count; i++) {
-        buffer_flush(&actors[i].buffer);
-    }
-    machine.buffers_stores = false;
+    actors_join();
+    machine.spreads_stores = false;
 }
 
 void interleave(unsigned count, job_fn *job)

@@ -14,7 +14,7 @@ static void try_barrier(struct actor *self)
 static void await_barrier(struct actor *self)
 {
     items_barrier(-1);
-    buffer_flush(&self->buffer);
+    memory_flush(self);
 }
 
 static void watch_ledger_of(const struct actor *actor)
@@ -40,13 +40,12 @@ static void race_barrier(void)
     watch(&scene.records[reader->index]->ring.taken, sizeof(uint64_t));
     actor_begin(cleaner, items_clean_up);
     pause_at_any(cleaner, is_write);
-    buffer_commit(&cleaner->buffer, choose_any(2) * cleaner->buffer.count);
     actor_begin(waiter, try_barrier);
     pause_at_any(waiter, is_watched);
     actor_finish(cleaner);
     actor_finish(waiter);
-    buffer_flush(&cleaner->buffer);
-    buffer_flush(&waiter->buffer);
+    memory_flush(cleaner);
+    memory_flush(waiter);
     wfe_unhold(held);
     REQUIRE(items_barrier(0) == 0, "a barrier waits for nothing");
     scene_close();
