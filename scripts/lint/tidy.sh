@@ -21,7 +21,8 @@ tidy() {
 }
 export -f tidy atomics_flag
 
-need_test_tools clang clang-tidy libck-dev liburcu-dev libtbb-dev libcuckoo-dev libjemalloc-dev
+need_test_tools clang clang-tidy libck-dev liburcu-dev libtbb-dev libcuckoo-dev libjemalloc-dev \
+    libxenium-dev
 if [ $# -gt 0 ]; then
     printf '%s\n' "$@"
 else
