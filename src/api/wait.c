@@ -127,9 +127,9 @@ static bool reads_since(const struct record *record, uint64_t era)
 
 static const struct record *reader_since(const struct domain *domain, uint64_t era)
 {
-    struct walk walk = walk_start(domain);
+    struct roster roster = roster_start(domain);
     const struct record *other;
-    while ((other = walk_next(&walk)) != NULL && !reads_since(other, era)) {
+    while ((other = roster_next(&roster)) != NULL && !reads_since(other, era)) {
     }
     return other;
 }
@@ -143,10 +143,10 @@ static void advance(const struct wait *wait)
 /* An idle thread whose lease the system has refused to revoke, or NULL. */
 static const struct record *stuck_lease(const struct domain *domain)
 {
-    struct walk walk = walk_start(domain);
+    struct roster roster = roster_start(domain);
     const struct record *other = NULL;
     while (domain->leases && !atomic_load(&domain->grants_leases) &&
-           (other = walk_next(&walk)) != NULL &&
+           (other = roster_next(&roster)) != NULL &&
            !wfe_section_has_old_lease(other, clock_now(domain))) {
     }
     return other;
@@ -237,9 +237,9 @@ static void note_obstacle(const struct obstacle *obstacle, void *context)
         return;
     }
     barrier->caller_in_way |= barrier->wait.self != NULL && causes(barrier->wait.self, obstacle);
-    struct walk walk = walk_start(&barrier->wait.arena->domain);
+    struct roster roster = roster_start(&barrier->wait.arena->domain);
     for (const struct record *other;
-         barrier->culprit == NULL && (other = walk_next(&walk)) != NULL;) {
+         barrier->culprit == NULL && (other = roster_next(&roster)) != NULL;) {
         barrier->culprit = causes(other, obstacle) ? other : NULL;
     }
 }
@@ -290,8 +290,8 @@ static int fail_barrier_as_late(const struct barrier *barrier)
     if (barrier->culprit != NULL) {
         return fail_as_late(&barrier->wait, barrier->culprit, how_it_reads(barrier->culprit));
     }
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         if (atomic_load(&other->destroying)) {
             return fail_as_late(&barrier->wait, other, "is running a destructor");
         }

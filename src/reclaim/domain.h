@@ -276,31 +276,31 @@ static inline unsigned domain_record_count(const struct domain *domain)
     return atomic_load(&domain->record_count);
 }
 
-/* Walks over the attached records: one load for every 64 that were ever made, and a step for each.
+/* Goes over the attached records: one load for every 64 that were ever made, and a step for each.
  * The loads pair with attaching, which comes before anything that the thread publishes. */
-struct walk {
+struct roster {
     const struct domain *domain;
     unsigned end, next_word;
     uint64_t left;
 };
 
-static inline struct walk walk_start(const struct domain *domain)
+static inline struct roster roster_start(const struct domain *domain)
 {
-    return (struct walk){.domain = domain, .end = domain_record_count(domain)};
+    return (struct roster){.domain = domain, .end = domain_record_count(domain)};
 }
 
-/* A whole walk takes a step for each record, and one for every WORD_BITS of them. */
-static inline struct record *walk_next(struct walk *walk)
+/* A whole pass takes a step for each record, and one for every WORD_BITS of them. */
+static inline struct record *roster_next(struct roster *roster)
 {
-    while (walk->left == 0) {
-        if (walk->next_word * WORD_BITS >= walk->end) {
+    while (roster->left == 0) {
+        if (roster->next_word * WORD_BITS >= roster->end) {
             return NULL;
         }
-        walk->left = atomic_load(&walk->domain->attached[walk->next_word++]);
+        roster->left = atomic_load(&roster->domain->attached[roster->next_word++]);
     }
-    const unsigned position = (walk->next_word - 1) * WORD_BITS + lowest_bit(walk->left);
-    walk->left &= walk->left - 1;
-    return walk->domain->records[position];
+    const unsigned position = (roster->next_word - 1) * WORD_BITS + lowest_bit(roster->left);
+    roster->left &= roster->left - 1;
+    return roster->domain->records[position];
 }
 
 #endif

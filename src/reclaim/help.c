@@ -85,8 +85,8 @@ void wfe_increment_era(struct record *self)
 #if WFE_HELPING
     const uint64_t finished = atomic_load(&domain->finished);
     if (atomic_load(&domain->started) != finished) {
-        struct walk walk = walk_start(domain);
-        for (struct record *other; (other = walk_next(&walk)) != NULL;) {
+        struct roster roster = roster_start(domain);
+        for (struct record *other; (other = roster_next(&roster)) != NULL;) {
             help_thread(self, other);
         }
     }
@@ -113,8 +113,8 @@ bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *cont
     if (!domain_has_helpers(domain)) {
         return false;
     }
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         /* The source is written last. If the rest is from a later claim, this one has ended. */
         const uintptr_t source = atomic_load(&other->helped.source);
         if (source != 0 && test(source, atomic_load(&other->helped.parent),

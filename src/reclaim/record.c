@@ -41,7 +41,7 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
     }
 }
 
-/* Here and in wfe_record_leave(), the change of the bit pairs with walk_next(). */
+/* Here and in wfe_record_leave(), the change of the bit pairs with roster_next(). */
 void wfe_record_enter(struct record *self)
 {
     wfe_protect_observe(self, NULL, NULL);

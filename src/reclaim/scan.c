@@ -110,16 +110,16 @@ static inline void note_record(struct scan *scan, const struct record *other)
 
 static void scan_handovers(struct scan *scan, const struct domain *domain)
 {
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         note_era(scan, atomic_load(&other->handover_era));
     }
 }
 
 static void scan_readers(struct scan *scan, const struct domain *domain)
 {
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         note_record(scan, other);
     }
 }

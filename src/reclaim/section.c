@@ -185,8 +185,8 @@ bool wfe_section_has_old_lease(const struct record *other, uint64_t clock)
 static bool old_lease_stays(const struct domain *domain, uint64_t clock)
 {
     unsigned patience = PATIENT_LOADS;
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         for (; wfe_section_has_old_lease(other, clock); patience--) {
             if (patience == 0) {
                 return true;
@@ -208,8 +208,8 @@ void wfe_section_revoke(struct domain *domain)
         return;
     }
     counter_add_shared(&domain->revocations, 1);
-    struct walk walk = walk_start(domain);
-    for (struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (struct record *other; (other = roster_next(&roster)) != NULL;) {
         if (wfe_section_has_old_lease(other, clock)) {
             atomic_store(&other->revoked, clock - 1); /* pairs with note_section() */
         }
@@ -222,10 +222,10 @@ void wfe_section_revoke_unbounded(struct domain *domain)
         return;
     }
     const uint64_t clock = clock_now(domain);
-    struct walk walk = walk_start(domain);
-    for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         const uint64_t era = word_load(&other->handle.unbounded);
-        if (era != NO_ERA && era + walk.end < clock && wfe_section_has_old_lease(other, clock)) {
+        if (era != NO_ERA && era + roster.end < clock && wfe_section_has_old_lease(other, clock)) {
             wfe_section_revoke(domain);
             return;
         }

@@ -55,8 +55,8 @@ static uint64_t find_claimed(const struct domain *domain, void *const *blocks, u
 {
     struct claims claims = {blocks, count, 0};
     if (by_value) {
-        struct walk walk = walk_start(domain);
-        for (const struct record *other; (other = walk_next(&walk)) != NULL;) {
+        struct roster roster = roster_start(domain);
+        for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
             if (wfe_scan_values(other, note_address, &claims)) {
                 claims.found = low_bits(count);
             }

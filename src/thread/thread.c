@@ -230,8 +230,8 @@ void wfe_thread_detach(struct record *self)
 void wfe_thread_detach_all(wfe_arena_t *arena)
 {
     wfe_registry_lock();
-    struct walk walk = walk_start(&arena->domain);
-    for (const struct record *record; (record = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(&arena->domain);
+    for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
         if (record->position != GUEST_POSITION) {
             detach(member_of(record));
         }

@@ -83,8 +83,8 @@ static bool was_seen(const struct sighting *sighting, const struct holdings *hol
 void wfe_readers_note(const struct domain *domain, struct history *history)
 {
     struct holdings holdings;
-    struct walk walk = walk_start(domain);
-    for (const struct record *record; (record = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
         struct sighting *const sighting = &history->sightings[record->position];
         if (!read_holdings(record, &holdings)) {
             sighting->era = NO_ERA;
@@ -155,8 +155,8 @@ void wfe_readers_find(const struct domain *domain, const struct history *history
 {
     const uint64_t now_ns = time_now_ns();
     struct holdings holdings;
-    struct walk walk = walk_start(domain);
-    for (const struct record *record; (record = walk_next(&walk)) != NULL;) {
+    struct roster roster = roster_start(domain);
+    for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
         if (!read_holdings(record, &holdings)) {
             continue;
         }
