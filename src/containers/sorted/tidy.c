@@ -1,0 +1,224 @@
+/*
+ * A removal only marks its key as gone. The key leaves with the next copy of its leaf, and this
+ * file decides when to make one for that purpose. Nothing here is needed for a right result.
+ *
+ * The remover itself *tidies*: it merges each node on its path that has become too empty, and
+ * purges a leaf whose gone keys take much memory. That keeps the tree's size in proportion.
+ *
+ * An insert that finds no memory goes further, and *squeezes*: it joins any two neighbouring leaves
+ * that fit in one, and purges any gone key that has a block. Removers leave a trail of hints down
+ * to their leaves, and a new inner node has all its hints set. Squeezing follows the hints, and
+ * clears those that lead to nothing. So its work is paid for by earlier writes, and a map that is
+ * really full refuses at once. The same trail leads to what a remover had no memory to tidy.
+ */
+#include "tidy.h"
+
+#include "rebuild.h"
+
+enum {
+    /* More results of an attempt. */
+    NOTHING_TO_DO = -3,
+    HINT_CLEARED = -4,
+    /* A removal leaves work for at most one step, so writes that take more than one catch up. */
+    CATCH_UP_STEPS = 4
+};
+
+static size_t gone_bytes(const wfe_sorted_t *map, const struct sorted_node *leaf)
+{
+    size_t bytes = 0;
+    for (unsigned i = 0; node_is_wide(leaf) && i < leaf->keys; i++) {
+        const sorted_ref_t ref = leaf->wide.refs[i];
+        if (atomic_load(&leaf->wide.words[i]) == map_gone(map) && ref_block(ref) != NULL) {
+            bytes += ref_size(ref);
+        }
+    }
+    return bytes;
+}
+
+/* Relaxed, like every use of a hint: one that is lost only hides some room from a squeeze. */
+static uint32_t hints_of(const struct sorted_node *node)
+{
+    return atomic_load_explicit(&node->flags, memory_order_relaxed) & ((2U << node->keys) - 1);
+}
+
+static void set_hint(struct sorted_node *node, unsigned index)
+{
+    if ((hints_of(node) >> index & 1) == 0) {
+        atomic_fetch_or_explicit(&node->flags, 1U << index, memory_order_relaxed);
+    }
+}
+
+/* A sealed leaf may have handed its words to a copy, so only a new search can tell. */
+bool wfe_sorted_note_removal(const struct sorted_job *job)
+{
+    const struct sorted_path *const path = &job->path;
+    for (unsigned height = 1; height <= path->height; height++) {
+        set_hint(path->nodes[height], path->indexes[height]);
+    }
+    const struct sorted_node *const leaf = path->nodes[0];
+    const bool is_only_leaf = path->height == 1 && path->nodes[1]->keys == 0;
+    return (!is_only_leaf && leaf_count(job->map, leaf) < job->map->shape.fewest) ||
+           gone_bytes(job->map, leaf) >= NODE_BYTES || leaf_is_sealed(leaf);
+}
+
+/* The slack keeps the next few inserts from undoing the merge. It is small enough that neither half
+ * of what does not fit is too empty. */
+static int merge_with_neighbour(struct sorted_job *job, unsigned height)
+{
+    struct sorted_path *const path = &job->path;
+    const unsigned own = path->indexes[height + 1];
+    const unsigned index = own != 0 ? own - 1 : 1;
+    struct sorted_node *const neighbour =
+        sorted_follow(&path->walk, node_words(path->nodes[height + 1]) + index);
+    const unsigned slack = (job->map->shape.fewest - 1) / 2;
+    return neighbour != NULL ? wfe_sorted_merge(job, height, neighbour, index, slack)
+                             : SORTED_AGAIN;
+}
+
+/* Mends the highest inner node on the path that is too empty. Going from the top down gives each
+ * such node a neighbour. */
+static int mend_inner(struct sorted_job *job)
+{
+    const struct sorted_path *const path = &job->path;
+    if (path->height > 1 && path->nodes[path->height]->keys == 0) {
+        return wfe_sorted_lower_root(job);
+    }
+    for (unsigned height = path->height - 1; height != 0; height--) {
+        if (path->nodes[height]->keys + 1U < job->map->shape.fewest) {
+            return merge_with_neighbour(job, height);
+        }
+    }
+    return NOTHING_TO_DO;
+}
+
+static int mend_path(struct sorted_job *job)
+{
+    const int status = mend_inner(job);
+    if (status != NOTHING_TO_DO) {
+        return status;
+    }
+    const struct sorted_node *const leaf = job->path.nodes[0];
+    wfe_sorted_settle(job->map, job->self, leaf);
+    if (job->path.nodes[1]->keys != 0 && leaf_count(job->map, leaf) < job->map->shape.fewest) {
+        return merge_with_neighbour(job, 0);
+    }
+    return gone_bytes(job->map, leaf) >= NODE_BYTES ? wfe_sorted_purge(job) : NOTHING_TO_DO;
+}
+
+/* Relaxed: it orders nothing. */
+static void set_behind(wfe_sorted_t *map, bool behind)
+{
+    atomic_store_explicit(&map->behind, behind, memory_order_relaxed);
+}
+
+void wfe_sorted_tidy(struct sorted_job *job, const struct sorted_key *key)
+{
+    const int saved_errno = errno;
+    int status;
+    do {
+        struct sorted_rank rank;
+        wfe_enter(job->self);
+        status = wfe_sorted_descend(job->map, job->self, key, &job->path, &rank) != NULL
+                     ? mend_path(job)
+                     : SORTED_AGAIN;
+        wfe_leave(job->self);
+    } while (status == 0 || status == SORTED_AGAIN ||
+             (status == SORTED_SHORT && wfe_sorted_restock(job)));
+    if (status != NOTHING_TO_DO) {
+        set_behind(job->map, true);
+    }
+    errno = saved_errno;
+}
+
+static bool fit_in_one(const wfe_sorted_t *map, const struct sorted_node *a,
+                       const struct sorted_node *b)
+{
+    const unsigned in_a = leaf_count(map, a);
+    const unsigned in_b = leaf_count(map, b);
+    const bool narrow = !node_is_wide(a) && a->key_size == b->key_size;
+    return in_a == 0 || in_b == 0 || in_a + in_b <= (narrow ? map->shape.narrow : map->shape.wide);
+}
+
+static int squeeze_leaf(struct sorted_job *job)
+{
+    struct sorted_path *const path = &job->path;
+    const struct sorted_node *const parent = path->nodes[1];
+    const unsigned own = path->indexes[1];
+    for (unsigned index = own != 0 ? own - 1 : 1; index <= own + 1 && index <= parent->keys;
+         index += 2) {
+        struct sorted_node *const neighbour =
+            sorted_follow(&path->walk, node_words(parent) + index);
+        if (neighbour == NULL) {
+            return SORTED_AGAIN;
+        }
+        if (fit_in_one(job->map, path->nodes[0], neighbour)) {
+            return wfe_sorted_merge(job, 0, neighbour, index, 0);
+        }
+    }
+    return gone_bytes(job->map, path->nodes[0]) != 0 ? wfe_sorted_purge(job) : NOTHING_TO_DO;
+}
+
+/* Inside a section: follows the first trail of hints, and frees something or clears a hint. */
+static int follow_hints(struct sorted_job *job)
+{
+    struct sorted_path *const path = &job->path;
+    if (!path_begin(path, job->map, job->self)) {
+        return SORTED_AGAIN;
+    }
+    unsigned height = path->height;
+    for (uint32_t hints; height != 0 && (hints = hints_of(path->nodes[height])) != 0; height--) {
+        if (!path_take(path, height, (unsigned)__builtin_ctz(hints))) {
+            return SORTED_AGAIN;
+        }
+    }
+    if (height == path->height) {
+        return NOTHING_TO_DO;
+    }
+    /* It is cleared before the look at the node, so that a removal after that look sets it anew. */
+    struct sorted_node *const parent = path->nodes[height + 1];
+    const unsigned index = path->indexes[height + 1];
+    atomic_fetch_and_explicit(&parent->flags, ~(1U << index), memory_order_relaxed);
+    int status = NOTHING_TO_DO;
+    if (height == 0 && (status = mend_inner(job)) == NOTHING_TO_DO) {
+        status = squeeze_leaf(job);
+    }
+    if (status != NOTHING_TO_DO || (height != 0 && hints_of(path->nodes[height]) != 0)) {
+        set_hint(parent, index);
+    }
+    return status == NOTHING_TO_DO ? HINT_CLEARED : status;
+}
+
+/* Gives 0, HINT_CLEARED, NOTHING_TO_DO, or another result if there is no memory. */
+static int squeeze_once(struct sorted_job *job)
+{
+    int status;
+    do {
+        wfe_enter(job->self);
+        status = follow_hints(job);
+        wfe_leave(job->self);
+    } while (status == SORTED_AGAIN || (status == SORTED_SHORT && wfe_sorted_restock(job)));
+    return status;
+}
+
+bool wfe_sorted_squeeze(struct sorted_job *job)
+{
+    int status;
+    do {
+        status = squeeze_once(job);
+    } while (status == HINT_CLEARED);
+    return status == 0;
+}
+
+void wfe_sorted_catch_up(struct sorted_job *job)
+{
+    const int saved_errno = errno;
+    job->spares_wanted = spares_for(job->path.height);
+    int status = 0;
+    for (unsigned i = 0; i < CATCH_UP_STEPS && (status == 0 || status == HINT_CLEARED); i++) {
+        status = squeeze_once(job);
+    }
+    if (status == NOTHING_TO_DO) {
+        set_behind(job->map, false);
+    }
+    errno = saved_errno;
+}

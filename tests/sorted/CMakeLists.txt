@@ -1,0 +1,7 @@
+wfe_add_test(test_sorted_api SOURCES test_api.c LABELS valgrind)
+wfe_add_test(test_sorted_limits SOURCES test_limits.c)
+
+# These look inside, or make the nodes tiny.
+wfe_add_test(test_sorted_model INTERNAL SOURCES test_model.c shape.c LABELS valgrind)
+wfe_add_test(test_sorted_threads INTERNAL
+             SOURCES test_threads.c shape.c ../maps/crew.c ../support/linearize.c)
