@@ -17,7 +17,11 @@
 
 #ifndef WFE_INLINE
 /** Marks a call that C and C++ compile inline. The library exports it too, for other languages. */
+#ifdef __OPTIMIZE__
 #define WFE_INLINE static inline
+#else /* so that stress mode can tell one call site from another */
+#define WFE_INLINE static inline __attribute__((always_inline))
+#endif
 #endif
 
 #ifdef __cplusplus

@@ -200,7 +200,8 @@ enum {
     /** For tests: send every wfe_protect() and wfe_read() through the slow path. */
     WFE_FORCE_SLOW_PATH = 2,
     /** For tests: advance the era at every allocation, clean up at every retire, and fill reclaimed
-     * blocks with ::WFE_POISON_BYTE. */
+     * blocks with ::WFE_POISON_BYTE. Walks lapse at random, and threads that are busy for long
+     * sleep now and then inside a read, a leave or a retire. No progress guarantee holds. */
     WFE_STRESS = 4,
     /** Run the destructors of retired blocks only in wfe_cleanup(), wfe_barrier(), a watchdog's
      * poll and wfe_arena_destroy(). For real-time threads, and for code that retires under a lock.

@@ -5,6 +5,7 @@
 #include "api/life.h"
 #include "api/process.h"
 #include "checked/check_read.h"
+#include "checked/stress.h"
 #include "platform/error.h"
 #include "platform/lock.h"
 #include "reclaim/help.h"
@@ -14,16 +15,24 @@
 void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, wfe_slot_t *slot,
                        const void *parent)
 {
-    if (!wfe_tools.checked) {
-        return wfe_protect_into(record_of(self), source, slot, parent);
+    struct record *const record = record_of(self);
+    if (wfe_tools.checked) {
+        wfe_check_handle("wfe_protect", self);
+        wfe_check_slot("wfe_protect_in", self, slot);
+        wfe_check_source("wfe_protect", source);
+        wfe_check_parent(self, source, slot, parent);
     }
-    wfe_check_handle("wfe_protect", self);
-    wfe_check_slot("wfe_protect_in", self, slot);
-    wfe_check_source("wfe_protect", source);
-    wfe_check_parent(self, source, slot, parent);
-    void *const value = wfe_protect_into(record_of(self), source, slot, parent);
-    wfe_check_note(self, slot, value);
-    wfe_check_value("wfe_protect", self, source, value);
+    if (domain_provokes(record->domain)) {
+        wfe_stress_before_read("wfe_protect", record, CALL_SITE(), source);
+    }
+    void *const value = wfe_protect_into(record, source, slot, parent);
+    if (wfe_tools.checked) {
+        wfe_check_note(self, slot, value);
+        wfe_check_value("wfe_protect", self, source, value);
+    }
+    if (domain_provokes(record->domain)) {
+        wfe_stress_after_read(record, CALL_SITE(), value);
+    }
     return value;
 }
 

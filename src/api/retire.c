@@ -1,5 +1,6 @@
 /* The calls that retire, free and clean up. None can fail, so each also works without a record. */
 #include "checked/check.h"
+#include "checked/stress.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
 #include "reclaim/pace.h"
@@ -15,6 +16,7 @@ static void retire(struct record *self, void *block)
         wfe_cleanup_flush(self);
     }
     destructors_run();
+    stress_after_retire(self, block);
 }
 
 static void free_now(struct record *self, void *block)

@@ -2,6 +2,7 @@
 #include <limits.h>
 
 #include "checked/check_read.h"
+#include "checked/stress.h"
 #include "platform/error.h"
 #include "reclaim/protect.h"
 #include "reclaim/section.h"
@@ -29,35 +30,69 @@ void wfe_impl_enter_unbounded(wfe_thread_t *self)
     wfe_section_enter_unbounded(record_of(self));
 }
 
+static void before_read(const char *call, struct site site, wfe_thread_t *self,
+                        const volatile void *source)
+{
+    if (wfe_tools.checked) {
+        check_in_section(call, self);
+        wfe_check_source(call, source);
+    }
+    if (domain_provokes(record_of(self)->domain)) {
+        wfe_stress_before_read(call, record_of(self), site, source);
+    }
+}
+
+static void after_read(const char *call, struct site site, wfe_thread_t *self,
+                       const volatile void *source, const void *value)
+{
+    if (wfe_tools.checked) {
+        wfe_check_value(call, self, source, value);
+    }
+    if (domain_provokes(record_of(self)->domain)) {
+        wfe_stress_after_read(record_of(self), site, value);
+    }
+}
+
+/* Stress mode has turned the inline path off. Without it each read would pay for a fence. */
+static void *read_under_stress(struct record *self, const volatile void *source)
+{
+    void *const value = wfe_impl_load_source(source);
+    if (self->domain->force_slow_path ||
+        clock_now(self->domain) != word_load(&self->handle.upper)) {
+        return wfe_section_read(self, source);
+    }
+    tools_acquire(source);
+    protect_notify(self);
+    return value;
+}
+
 void *wfe_impl_read(wfe_thread_t *self, const volatile void *source)
 {
-    if (!wfe_tools.checked) {
-        return wfe_section_read(record_of(self), source);
-    }
-    check_in_section("wfe_read", self);
-    wfe_check_source("wfe_read", source);
-    void *const value = wfe_section_read(record_of(self), source);
-    wfe_check_value("wfe_read", self, source, value);
+    struct record *const record = record_of(self);
+    before_read("wfe_read", CALL_SITE(), self, source);
+    void *const value = domain_provokes(record->domain) ? read_under_stress(record, source)
+                                                        : wfe_section_read(record, source);
+    after_read("wfe_read", CALL_SITE(), self, source, value);
     return value;
 }
 
 uint64_t wfe_impl_walk_begin(wfe_thread_t *self)
 {
+    struct record *const record = record_of(self);
     check_in_section("wfe_walk_begin", self);
-    return wfe_walk_start(record_of(self));
+    return domain_provokes(record->domain) ? wfe_stress_walk_start(record) : wfe_walk_start(record);
 }
 
 uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *source,
                          const void *value)
 {
-    check_in_section("wfe_follow", self);
-    era = wfe_walk_step(record_of(self), era);
+    struct record *const record = record_of(self);
+    before_read("wfe_follow", CALL_SITE(), self, source);
+    era = domain_provokes(record->domain) ? wfe_stress_walk_step(record, era)
+                                          : wfe_walk_step(record, era);
     if (era != LAPSED) {
-        if (wfe_tools.checked) {
-            wfe_check_source("wfe_follow", source);
-            wfe_check_value("wfe_follow", self, source, value);
-        }
-        protect_notify(record_of(self));
+        protect_notify(record);
+        after_read("wfe_follow", CALL_SITE(), self, source, value);
     }
     return era;
 }
@@ -70,6 +105,9 @@ void wfe_impl_leave(wfe_thread_t *self)
                    arena_of(record_of(self)->domain)->name);
     }
     wfe_section_leave(record_of(self));
+    if (domain_provokes(record_of(self)->domain) && record_is_idle(record_of(self))) {
+        wfe_stress_after_leave(record_of(self), CALL_SITE());
+    }
 }
 
 void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot)

@@ -15,6 +15,7 @@ struct indexes {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_mutex_t watchers_lock = PTHREAD_MUTEX_INITIALIZER;
 static wfe_arena_t *arenas;
+static _Atomic uint64_t arena_count;
 static struct indexes indexes;
 
 pthread_mutex_t *wfe_registry_watchers_lock(void)
@@ -35,6 +36,11 @@ bool wfe_registry_try_lock(void)
 void wfe_registry_unlock(void)
 {
     wfe_unlock(&lock);
+}
+
+uint64_t wfe_registry_count(void)
+{
+    return counter_get(&arena_count);
 }
 
 wfe_arena_t *wfe_registry_first(void)
@@ -81,11 +87,13 @@ void wfe_registry_add(wfe_arena_t *arena)
         arenas->link = &arena->next;
     }
     arenas = arena;
+    counter_add(&arena_count, 1);
 }
 
 void wfe_registry_remove(wfe_arena_t *arena)
 {
     return_index(arena->index);
+    counter_set(&arena_count, counter_get(&arena_count) - 1);
     *arena->link = arena->next;
     if (arena->next != NULL) {
         arena->next->link = arena->link;

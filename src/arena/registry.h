@@ -16,6 +16,9 @@ void wfe_registry_unlock(void);
  * of fork handlers takes both. */
 pthread_mutex_t *wfe_registry_watchers_lock(void);
 
+/* Needs no lock. */
+uint64_t wfe_registry_count(void);
+
 /* These need the registry's lock. Arenas are linked through `next`, newest first. */
 wfe_arena_t *wfe_registry_first(void);
 void wfe_registry_add(wfe_arena_t *arena);

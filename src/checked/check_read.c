@@ -1,5 +1,6 @@
 #include "checked/check_read.h"
 
+#include "arena/registry.h"
 #include "heap/block.h"
 #include "platform/error.h"
 #include "reclaim/hold.h"
@@ -183,13 +184,8 @@ void wfe_check_parent(const wfe_thread_t *self, const volatile void *source, con
     }
 }
 
-/* Such a section may be a signal handler's, which must take no lock. */
-static bool in_unbounded_section(const struct record *self)
-{
-    return word_load(&self->handle.unbounded) != NO_ERA || atomic_load(&self->nested) != NO_ERA;
-}
-
-/* The caller may keep a block of another arena alive in some other way. */
+/* The caller may keep a block of another arena alive in some other way. An unbounded section may be
+ * a signal handler's, which must take no lock. */
 void wfe_check_value(const char *call, const wfe_thread_t *self, const volatile void *source,
                      const void *value)
 {
@@ -197,8 +193,8 @@ void wfe_check_value(const char *call, const wfe_thread_t *self, const volatile 
         wfe_misuse(call, "the source %p holds the reserved all-ones pointer", (const void *)source);
     }
     struct domain *const domain = record_of(self)->domain;
-    if (value == NULL || wfe_check_has_warned(WARN_OTHER_ARENA) ||
-        in_unbounded_section(record_of(self)) ||
+    if (value == NULL || wfe_registry_count() == 1 || wfe_check_has_warned(WARN_OTHER_ARENA) ||
+        record_is_unbounded(record_of(self)) ||
         glance_at(&domain->heap, (uintptr_t)value) == IN_A_CHUNK ||
         wfe_heap_find(&domain->heap, value).finding != NOT_HERE) {
         return;

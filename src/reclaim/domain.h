@@ -241,6 +241,12 @@ static inline bool record_is_idle(const struct record *record)
     return record_depth(record) == 0;
 }
 
+/* For the record's own thread. */
+static inline bool record_is_unbounded(const struct record *record)
+{
+    return word_load(&record->handle.unbounded) != NO_ERA || atomic_load(&record->nested) != NO_ERA;
+}
+
 /* The last era that the record's bounded section reaches. Read `lower` first. The loads pair with
  * the stores in section.c and walk.c. */
 static inline uint64_t record_reach(const struct record *record)

@@ -8,6 +8,8 @@
  */
 #include "reclaim/protect.h"
 
+#include "reclaim/snare.h"
+
 static bool fast_path(struct record *self, const volatile void *source, void **value)
 {
     for (unsigned tries = INLINE_TRIES; !WFE_HELPING || tries < FAST_PATH_TRIES; tries++) {
@@ -101,8 +103,8 @@ void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slo
 void wfe_protect_observe(struct record *self, void (*observer)(void *context), void *context)
 {
     static const uint64_t diverted_clock = WFE_IMPL_DIVERTED;
-    const bool diverted =
-        observer != NULL || self->domain->force_slow_path || wfe_tools.checked || wfe_tools.races;
+    const bool diverted = observer != NULL || self->domain->force_slow_path ||
+                          domain_provokes(self->domain) || wfe_tools.checked || wfe_tools.races;
     self->after_protect = observer;
     self->after_protect_context = context;
     self->handle.protect_clock = diverted ? &diverted_clock : &self->domain->clock.era;

@@ -4,6 +4,7 @@
 
 #include "reclaim/help.h"
 #include "reclaim/hold.h"
+#include "reclaim/snare.h"
 
 THREAD_LOCAL doomed_t wfe_doomed;
 
@@ -15,6 +16,9 @@ static void scrub(const struct domain *domain, void *block)
     }
     tools_forbid(block, page_of(block)->head.usable_bytes);
     tools_release_heap();
+    if (domain_provokes(domain)) {
+        wfe_snare_reclaim(block, page_of(block)->head.usable_bytes);
+    }
 }
 
 void wfe_release(struct record *self, void *block)

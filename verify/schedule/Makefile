@@ -17,6 +17,7 @@ $(library) $(call objects,$(wildcard $(here)/*/*calls.c)): flags += -fsanitize=t
     --param tsan-instrument-func-entry-exit=0 -Wno-tsan -U_FORTIFY_SOURCE \
     $(foreach name,memcpy memmove memset memcmp,-D$(name)=checked_$(name))
 objects/src/containers/%.o: flags += -include runtime/calls.h
+$(library): flags += -DWFE_SCHEDULED
 objects/$(here)/%.o: flags += -Wall -Wextra -Wconversion -Werror
 $(call objects,$(addprefix $(here)/runtime/,tsan.c memory.c location.c order.c words.c)): flags += -O2
 

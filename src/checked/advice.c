@@ -1,0 +1,113 @@
+/*
+ * A mistake that a sleep brings out shows in the user's code, as a crash or a sanitizer's report.
+ * So from its first sleep on, stress mode handles the fatal signals that nobody else does.
+ */
+#include "checked/advice.h"
+
+#include <signal.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <wfe/wfe.h>
+
+#include "platform/error.h"
+#include "platform/os.h"
+
+/* Null unless the program carries AddressSanitizer. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+void __asan_set_error_report_callback(void (*callback)(const char *report))
+    __attribute__((weak, visibility("default")));
+
+static const char *const ADVICE[] = {
+    [PAUSE_NONE] = "a block may have been used after it was reclaimed. Check that it is unlinked "
+                   "everywhere before wfe_retire, and read with wfe_follow inside a section.",
+    [PAUSE_BEFORE_READ] = "this thread had just slept at the start of a read. If it used wfe_read "
+                          "on a node, the node may have been unlinked: use wfe_follow. Look also "
+                          "for a plain load of a shared pointer, or an ignored lapse.",
+    [PAUSE_AFTER_READ] =
+        "this thread had just slept at the end of a read. Look for a plain load of "
+        "a shared pointer after it, or for wfe_read on a node that may have been "
+        "unlinked: use wfe_follow for both.",
+    [PAUSE_AFTER_LEAVE] = "this thread had just slept in wfe_leave. Look for a block that it uses "
+                          "afterwards: copy the data out first, or take a wfe_hold.",
+    [PAUSE_AFTER_RETIRE] = "this thread had just slept in wfe_retire. Check that every link to the "
+                           "block is gone by then, and that the block is not used afterwards.",
+    [PAUSE_ON_UNCOVERED] =
+        "this thread was reading from a block that its section does not cover. Look for a plain "
+        "load of the pointer to that block, and use wfe_follow there.",
+    [PAUSE_ON_RETIRED] =
+        "this thread had just reached a block that was already retired. Check that "
+        "every link to a block is gone before wfe_retire, and stays gone.",
+};
+
+static THREAD_LOCAL enum pause blamed;
+
+static void say(const char *text)
+{
+    const ssize_t written = write(STDERR_FILENO, text, strlen(text));
+    (void)written;
+}
+
+/* Safe in a signal handler. */
+static void advise(void)
+{
+    static atomic_bool given;
+    if (atomic_exchange(&given, true)) {
+        return;
+    }
+    say("libwfe: WFE_STRESS: ");
+    say(ADVICE[blamed]);
+    say(__asan_set_error_report_callback == NULL
+            ? " To see the access, build with -g -fsanitize=address and run again.\n"
+            : "\n");
+}
+
+/* An abort has many other causes, so it gets advice only just after a sleep. */
+static void on_signal(int number)
+{
+    if (number != SIGABRT || blamed != PAUSE_NONE) {
+        advise();
+    }
+    (void)raise(number);
+}
+
+static void on_report(const char *report)
+{
+    if (strstr(report, "use-after-poison") != NULL) {
+        advise();
+    }
+}
+
+static void watch_for_failure(void)
+{
+    static const int fatal[] = {SIGSEGV, SIGBUS, SIGABRT};
+    const struct sigaction ours = {.sa_handler = on_signal, .sa_flags = (int)SA_RESETHAND};
+    for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++) {
+        struct sigaction present;
+        if (sigaction(fatal[i], NULL, &present) == 0 && present.sa_handler == SIG_DFL) {
+            (void)sigaction(fatal[i], &ours, NULL);
+        }
+    }
+    if (__asan_set_error_report_callback != NULL) {
+        __asan_set_error_report_callback(on_report);
+    }
+}
+
+void wfe_advice_blame(enum pause pause)
+{
+    static atomic_bool watching;
+    blamed = pause;
+    if (pause != PAUSE_NONE && !atomic_exchange(&watching, true)) {
+        watch_for_failure();
+    }
+}
+
+void wfe_advice_check_poison(const char *call, const volatile void *source, const void *value)
+{
+    if ((uintptr_t)value == UINTPTR_MAX / UINT8_MAX * WFE_POISON_BYTE) {
+        advise();
+        wfe_misuse(call, "the source %p is in a block that has been reclaimed",
+                   (const void *)source);
+    }
+}

@@ -1,0 +1,210 @@
+/*
+ * In a large structure a mistake shows only if a reader stalls at the wrong place while writers
+ * replace the very nodes that it is at. So stress mode puts threads to sleep until the writers have
+ * replaced much of the arena. There is time for few such sleeps, and three things make them count:
+ *
+ *   - Every call site gets the same share. A lookup reads dozens of links and one value, and the
+ *     mistake is as likely to be at the value.
+ *   - A sleeper names the block that it would misuse, and wakes just as that is reclaimed
+ * (nap.c). Later the memory would hold another block, and the misuse would go unseen.
+ *   - Mistakes that need two stalls get the second one at once: when a reader is at a block that
+ *     its section does not cover, or at one that a sleeping thread has retired.
+ *
+ * A sleep is only a stall, so it makes no correct program wrong.
+ */
+#include "checked/stress.h"
+
+#include "checked/nap.h"
+#include "heap/block.h"
+#include "heap/find.h"
+#include "platform/compare.h"
+#include "platform/os.h"
+#include "platform/timing.h"
+#include "reclaim/walk.h"
+
+enum {
+    /* Enough to come by every site of a few operations. A short test never sleeps. */
+    CALLS_PER_ROUND = 2039,
+    /* How seldom sites are also told apart by their callers. That finds the different uses of one
+     * wrapper, but splits a search that several operations share. */
+    BY_STACK_ODDS = 3,
+
+    /* One walk in this many is made to lapse, within 2^LAPSE_BITS steps. A chance for each step
+     * would never let a long walk finish. The steps that are left ride in the top of its era. */
+    LAPSE_ODDS = 8,
+    LAPSE_BITS = 10,
+    COUNTDOWN_SHIFT = 64 - LAPSE_BITS - 1,
+    /* Here a walker that allocates a little between two steps would lapse every time. So after
+     * this many true lapses, its next walk makes its section an unbounded one. */
+    LAPSES_BEFORE_UNBOUNDED = 8
+};
+
+/* A signal handler may change these under its thread, which only moves a sleep. */
+static THREAD_LOCAL struct {
+    uint64_t random, awake_until_ns;
+    uint64_t sites; /* a bit for each that the thread has come by in this round */
+    const void *last_value;
+    uint16_t calls;
+    uint8_t target; /* one more than the site at which to sleep; 0 if none */
+    uint8_t kind;   /* of pause, in this round */
+    uint8_t lapses;
+    bool by_stack;
+    bool has_slept; /* since it last began a read or left a section */
+} own;
+
+static uint64_t mix(uint64_t word)
+{
+    word = (word ^ (word >> 32)) * UINT64_C(0x9E3779B97F4A7C15);
+    return word ^ (word >> 32);
+}
+
+static uint64_t random_below(uint64_t end)
+{
+    own.random += (uintptr_t)&own | 1;
+    return mix(mix(own.random)) % end;
+}
+
+static unsigned random_bit(uint64_t bits)
+{
+    for (uint64_t skip = random_below((uint64_t)__builtin_popcountll(bits)); skip > 0; skip--) {
+        bits &= bits - 1;
+    }
+    return lowest_bit(bits);
+}
+
+/* A round in which the thread notes the sites of one kind may be followed by one in which it sleeps
+ * at one of them. */
+static void next_round(void)
+{
+    /* A sleep before a read is the least likely to show its mistake. */
+    static const uint8_t kinds[] = {PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
+                                    PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
+                                    PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,
+                                    PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE};
+    if (own.sites != 0 && own.target == 0) {
+        own.target = (uint8_t)(random_bit(own.sites) + 1);
+    } else {
+        own.kind =
+            time_now_ns() >= own.awake_until_ns ? kinds[random_below(sizeof kinds)] : PAUSE_NONE;
+        own.by_stack = random_below(BY_STACK_ODDS) == 0;
+        own.target = 0;
+    }
+    own.calls = 0;
+    own.sites = 0;
+    wfe_advice_blame(PAUSE_NONE);
+}
+
+static bool is_due(struct site site, enum pause pause)
+{
+    if (++own.calls >= CALLS_PER_ROUND) {
+        next_round();
+    }
+    if (pause != own.kind) {
+        return false;
+    }
+    const unsigned index = (unsigned)(mix(site.code + (own.by_stack ? site.stack : 0)) % WORD_BITS);
+    own.sites |= bit(index);
+    own.kind = own.target == index + 1 ? PAUSE_NONE : own.kind;
+    return own.kind == PAUSE_NONE;
+}
+
+static void take(const struct record *self, struct nap nap)
+{
+    const uint64_t awake_ns = wfe_nap(self, &nap);
+    if (awake_ns != 0) {
+        own.awake_until_ns = larger(own.awake_until_ns, time_now_ns()) + awake_ns;
+        own.calls = 0;
+        own.sites = 0;
+        own.kind = PAUSE_NONE;
+        own.has_slept = true;
+    }
+}
+
+/* Takes the heap's lock. */
+static const void *parent_of(const struct record *self, const volatile void *source)
+{
+    return wfe_heap_find(&self->domain->heap, (const void *)source).block;
+}
+
+static bool is_beyond_section(const struct record *self, const void *block)
+{
+    return block != NULL && !record_is_idle(self) &&
+           header_alloc_era(block_header(block)) > record_reach(self);
+}
+
+/* In an unbounded section a sleep would show nothing, and the caller may be a signal handler. */
+void wfe_stress_before_read(const char *call, struct record *self, struct site site,
+                            const volatile void *source)
+{
+    if (record_is_unbounded(self)) {
+        return;
+    }
+    const bool due = is_due(site, PAUSE_BEFORE_READ);
+    const void *const parent = due || own.has_slept ? parent_of(self, source) : NULL;
+    if (own.has_slept && is_beyond_section(self, parent)) {
+        take(self, (struct nap){PAUSE_ON_UNCOVERED, .block = parent});
+    } else if (due && parent != NULL) {
+        take(self, (struct nap){PAUSE_BEFORE_READ, .source = source, .parent = parent});
+    }
+    own.has_slept = false;
+    wfe_advice_check_poison(call, source, wfe_impl_load_source(source));
+}
+
+void wfe_stress_after_read(struct record *self, struct site site, const void *value)
+{
+    own.last_value = value != NULL ? value : own.last_value;
+    if (record_is_unbounded(self)) {
+        return;
+    }
+    if (wfe_snare_read(value)) {
+        take(self, (struct nap){PAUSE_ON_RETIRED, .block = value});
+    } else if (is_due(site, PAUSE_AFTER_READ)) {
+        take(self, (struct nap){.pause = PAUSE_AFTER_READ});
+    }
+}
+
+void wfe_stress_after_leave(struct record *self, struct site site)
+{
+    if (is_due(site, PAUSE_AFTER_LEAVE)) {
+        take(self, (struct nap){PAUSE_AFTER_LEAVE, .block = own.last_value});
+    }
+    own.has_slept = false;
+}
+
+void wfe_stress_after_retire(struct record *self, const void *block)
+{
+    wfe_snare_retire(block);
+    if (!record_is_unbounded(self) && is_due((struct site){0}, PAUSE_AFTER_RETIRE)) {
+        take(self, (struct nap){PAUSE_AFTER_RETIRE, .block = block});
+    }
+}
+
+uint64_t wfe_stress_walk_start(struct record *self)
+{
+    if (own.lapses >= LAPSES_BEFORE_UNBOUNDED) {
+        own.lapses = 0;
+        wfe_enter_unbounded(&self->handle);
+        wfe_leave(&self->handle);
+    }
+    const uint64_t era = wfe_walk_start(self);
+    if (random_below(LAPSE_ODDS) != 0) {
+        return era;
+    }
+    const uint64_t steps = 1 + random_below(bit((unsigned)random_below(LAPSE_BITS + 1)));
+    return era | steps << COUNTDOWN_SHIFT;
+}
+
+uint64_t wfe_stress_walk_step(struct record *self, uint64_t era)
+{
+    const uint64_t steps = era >> COUNTDOWN_SHIFT;
+    era &= low_bits(COUNTDOWN_SHIFT);
+    if (steps == 1 && !wfe_walk_cannot_lapse(self, era)) {
+        return wfe_walk_lapse(self);
+    }
+    const uint64_t next = wfe_walk_step(self, era);
+    if (next == LAPSED) {
+        own.lapses = (uint8_t)(own.lapses + (era != LAPSED));
+        return LAPSED;
+    }
+    return next | (steps - (steps > 0)) << COUNTDOWN_SHIFT;
+}
