@@ -101,6 +101,7 @@ public:
 
 private:
     friend class unbounded_section;
+    friend class walker;
     template <class, class, class>
     friend class basic_map;
 

@@ -20,6 +20,7 @@
 #include <wfe/holder.hpp>
 #include <wfe/object.hpp>
 #include <wfe/section.hpp>
+#include <wfe/walk.hpp>
 
 /** The C++ interface. */
 namespace wfe

@@ -9,6 +9,7 @@
 #define BY_VALUE 128
 #define HOLD_RETIRED 128
 #define ANY_PARENT 255
+#define GRACE 1 /* WALK_GRACE */
 
 /* The sources: the root, each block's first word, and a word that each block's destructor frees. */
 #define ROOT 1
@@ -34,7 +35,7 @@
 #define HELPED_ERA(thread) (HANDOVER_ERA(thread) + 3)
 
 /* The rest of each reader's record. */
-#define RECORD(reader) (HANDOVER_ERA(THREADS) + (14 + 2 * SLOTS) * (reader))
+#define RECORD(reader) (HANDOVER_ERA(THREADS) + (15 + 2 * SLOTS) * (reader))
 #define RESERVATION_ERA(reader) RECORD(reader)
 #define RESERVATION_TAG(reader) (RECORD(reader) + 1)
 #define RESULT_VALUE(reader) (RECORD(reader) + 2)
@@ -49,10 +50,14 @@
 #define UNBOUNDED(reader) (RECORD(reader) + 11)
 #define NESTED(reader) (RECORD(reader) + 12)
 #define REVOKED(reader) (RECORD(reader) + 13)
-#define SLOT(reader, slot) (RECORD(reader) + 14 + (slot))
+#define WALK_ERA(reader) (RECORD(reader) + 14)
+#define SLOT(reader, slot) (RECORD(reader) + 15 + (slot))
 #define SLOT_VALUE(reader, slot) (SLOT(reader, slot) + SLOTS)
 #define WORDS RECORD(READERS)
 
 byte memory[WORDS];
 /* Written before its block is published or retired, so it needs no store buffer. */
 byte alloc_era[BLOCKS + 1];
+#if defined(WALKS) && defined(UNBOUNDED_SECTIONS)
+byte nested_by; /* of thread 0, which alone uses it */
+#endif

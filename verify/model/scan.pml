@@ -68,10 +68,30 @@ inline note_section() {
 #define UNBOUNDED_END ENDLESS
 #endif
 
+#ifdef FAULT_NO_GRACE
+#define SCANNED_GRACE 0
+#elif defined(FAULT_GRACE_TOO_LONG)
+#define SCANNED_GRACE (GRACE + 1)
+#else
+#define SCANNED_GRACE GRACE
+#endif
+
+/* The rest of record_reach(), with the section's `upper` in `era`. */
+inline extend_reach() {
+    d_step {
+        temporary = load(WALK_ERA(other));
+        era = (temporary != NO_ERA && temporary + SCANNED_GRACE > era -> temporary + SCANNED_GRACE : era)
+    }
+}
+
 inline note_sections() {
     seen = load(LOWER(other));
     if
+#ifdef WALKS
+    :: seen != NO_ERA -> era = load(UPPER(other)); together { extend_reach(); note_section() }
+#else
     :: seen != NO_ERA -> together { era = load(UPPER(other)); note_section() }
+#endif
     :: else
     fi;
 #ifdef UNBOUNDED_SECTIONS

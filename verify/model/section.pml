@@ -81,7 +81,13 @@ inline section_enter_unbounded() {
         decide_on_lease()
     :: else ->
         if
-        :: load_own(NESTED(me)) == NO_ERA -> publish_section(NESTED(me), era)
+        :: load_own(NESTED(me)) == NO_ERA ->
+            publish_section(NESTED(me), era);
+#ifdef FAULT_NESTED_BY_TOO_EARLY
+            nested_by = era
+#elif defined(WALKS) && defined(UNBOUNDED_SECTIONS)
+            nested_by = load(CLOCK)
+#endif
         :: else
         fi;
         d_step { divert_leave(true); era = 0; witness(nested_unbounded, true) }

@@ -6,6 +6,7 @@
  *     FIRST_HELPER        threads from it on may advance the clock; 1 if it is not defined
  *     SLOTS               how many each reader has, up to 2
  *     SECTIONS            bounded ones; UNBOUNDED_SECTIONS adds the other kind
+ *     WALKS               wfe_walk_begin(), wfe_follow()
  *     LEASES              the arena grants them
  *     READER_ADVANCES     a thread with sections advances the clock too
  *     SIGNALS             a handler may interrupt thread 0
@@ -38,6 +39,7 @@
 #include "protect.pml"
 #include "slots.pml"
 #include "section.pml"
+#include "walk.pml"
 #include "revoke.pml"
 #include "help.pml"
 #include "hold.pml"
