@@ -31,7 +31,7 @@ void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, wfe_slot
         wfe_check_value("wfe_protect", self, source, value);
     }
     if (domain_provokes(record->domain)) {
-        wfe_stress_after_read(record, CALL_SITE(), value);
+        wfe_stress_after_read("wfe_protect", record, CALL_SITE(), source, value);
     }
     return value;
 }

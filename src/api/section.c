@@ -49,7 +49,7 @@ static void after_read(const char *call, struct site site, wfe_thread_t *self,
         wfe_check_value(call, self, source, value);
     }
     if (domain_provokes(record_of(self)->domain)) {
-        wfe_stress_after_read(record_of(self), site, value);
+        wfe_stress_after_read(call, record_of(self), site, source, value);
     }
 }
 

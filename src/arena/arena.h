@@ -6,10 +6,25 @@
 
 struct identity;
 
+/* See checked/stress.c. A signal handler may change it under its thread, which only moves a sleep.
+ */
+struct stress {
+    uint64_t random, awake_until_ns;
+    uint64_t sites; /* a bit for each that the thread has come by in this round */
+    const void *last_value;
+    uint16_t calls;
+    uint8_t kind;   /* of pause, in this round */
+    uint8_t target; /* one more than the site at which to sleep; 0 if none */
+    uint8_t lapses;
+    bool by_stack;
+    bool has_slept; /* since it last began a read or left a section */
+};
+
 /* A record, and the thread that has it. Its slots follow it in memory. */
 struct member {
     struct record record;
     _Atomic(struct identity *) owner; /* NULL while no thread has it */
+    struct stress stress;
     atomic_int thread_id;
     _Atomic uint64_t attachments; /* tells one of its threads from the next */
     /* Under the registry's lock: the owner's other members, or else the arena's vacant ones. */

@@ -4,6 +4,7 @@
  */
 #include "checked/advice.h"
 
+#include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -12,7 +13,6 @@
 #include <wfe/wfe.h>
 
 #include "platform/error.h"
-#include "platform/os.h"
 
 /* Null unless the program carries AddressSanitizer. */
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -41,7 +41,18 @@ static const char *const ADVICE[] = {
         "every link to a block is gone before wfe_retire, and stays gone.",
 };
 
-static THREAD_LOCAL enum pause blamed;
+/* The thread that woke last, and in the low bits where it had slept. Thread-local storage is too
+ * scarce for this, and a failure comes within microseconds. */
+static _Atomic uintptr_t last_woken;
+static const uintptr_t PAUSE_BITS = 7;
+_Static_assert(sizeof ADVICE / sizeof *ADVICE <= 8, "a pause fits below a thread's address");
+
+static enum pause blamed(void)
+{
+    const uintptr_t word = last_woken;
+    return (word & ~PAUSE_BITS) == (uintptr_t)pthread_self() ? (enum pause)(word & PAUSE_BITS)
+                                                             : PAUSE_NONE;
+}
 
 static void say(const char *text)
 {
@@ -57,7 +68,7 @@ static void advise(void)
         return;
     }
     say("libwfe: WFE_STRESS: ");
-    say(ADVICE[blamed]);
+    say(ADVICE[blamed()]);
     say(__asan_set_error_report_callback == NULL
             ? " To see the access, build with -g -fsanitize=address and run again.\n"
             : "\n");
@@ -66,7 +77,7 @@ static void advise(void)
 /* An abort has many other causes, so it gets advice only just after a sleep. */
 static void on_signal(int number)
 {
-    if (number != SIGABRT || blamed != PAUSE_NONE) {
+    if (number != SIGABRT || blamed() != PAUSE_NONE) {
         advise();
     }
     (void)raise(number);
@@ -97,7 +108,9 @@ static void watch_for_failure(void)
 void wfe_advice_blame(enum pause pause)
 {
     static atomic_bool watching;
-    blamed = pause;
+    if (pause != PAUSE_NONE || blamed() != PAUSE_NONE) {
+        last_woken = (uintptr_t)pthread_self() | pause;
+    }
     if (pause != PAUSE_NONE && !atomic_exchange(&watching, true)) {
         watch_for_failure();
     }

@@ -117,9 +117,9 @@ uint64_t wfe_nap(const struct record *self, const struct nap *nap)
     if (snare == NULL) {
         return 0;
     }
-    wfe_advice_blame(nap->pause);
     const uint64_t start = time_now_ns();
     const bool was_useful = sleep_on(self, nap, snare);
+    wfe_advice_blame(nap->pause);
     wfe_snare_return(snare);
     return 1 + (time_now_ns() - start) / 2 + (was_useful ? 0 : (uint64_t)RESPITE_MS * NS_PER_MS);
 }

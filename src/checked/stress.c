@@ -14,11 +14,11 @@
  */
 #include "checked/stress.h"
 
+#include "arena/arena.h"
 #include "checked/nap.h"
 #include "heap/block.h"
 #include "heap/find.h"
 #include "platform/compare.h"
-#include "platform/os.h"
 #include "platform/timing.h"
 #include "reclaim/walk.h"
 
@@ -39,18 +39,10 @@ enum {
     LAPSES_BEFORE_UNBOUNDED = 8
 };
 
-/* A signal handler may change these under its thread, which only moves a sleep. */
-static THREAD_LOCAL struct {
-    uint64_t random, awake_until_ns;
-    uint64_t sites; /* a bit for each that the thread has come by in this round */
-    const void *last_value;
-    uint16_t calls;
-    uint8_t target; /* one more than the site at which to sleep; 0 if none */
-    uint8_t kind;   /* of pause, in this round */
-    uint8_t lapses;
-    bool by_stack;
-    bool has_slept; /* since it last began a read or left a section */
-} own;
+static struct stress *stress_of(const struct record *self)
+{
+    return &member_of(self)->stress;
+}
 
 static uint64_t mix(uint64_t word)
 {
@@ -58,15 +50,16 @@ static uint64_t mix(uint64_t word)
     return word ^ (word >> 32);
 }
 
-static uint64_t random_below(uint64_t end)
+static uint64_t random_below(struct stress *own, uint64_t end)
 {
-    own.random += (uintptr_t)&own | 1;
-    return mix(mix(own.random)) % end;
+    own->random += (uintptr_t)own | 1;
+    return mix(mix(own->random)) % end;
 }
 
-static unsigned random_bit(uint64_t bits)
+static unsigned random_bit(struct stress *own, uint64_t bits)
 {
-    for (uint64_t skip = random_below((uint64_t)__builtin_popcountll(bits)); skip > 0; skip--) {
+    for (uint64_t skip = random_below(own, (uint64_t)__builtin_popcountll(bits)); skip > 0;
+         skip--) {
         bits &= bits - 1;
     }
     return lowest_bit(bits);
@@ -74,49 +67,51 @@ static unsigned random_bit(uint64_t bits)
 
 /* A round in which the thread notes the sites of one kind may be followed by one in which it sleeps
  * at one of them. */
-static void next_round(void)
+static void next_round(struct stress *own)
 {
     /* A sleep before a read is the least likely to show its mistake. */
     static const uint8_t kinds[] = {PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
                                     PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
                                     PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,
                                     PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE};
-    if (own.sites != 0 && own.target == 0) {
-        own.target = (uint8_t)(random_bit(own.sites) + 1);
+    if (own->sites != 0 && own->target == 0) {
+        own->target = (uint8_t)(random_bit(own, own->sites) + 1);
     } else {
-        own.kind =
-            time_now_ns() >= own.awake_until_ns ? kinds[random_below(sizeof kinds)] : PAUSE_NONE;
-        own.by_stack = random_below(BY_STACK_ODDS) == 0;
-        own.target = 0;
+        own->kind = time_now_ns() >= own->awake_until_ns ? kinds[random_below(own, sizeof kinds)]
+                                                         : PAUSE_NONE;
+        own->by_stack = random_below(own, BY_STACK_ODDS) == 0;
+        own->target = 0;
     }
-    own.calls = 0;
-    own.sites = 0;
+    own->calls = 0;
+    own->sites = 0;
     wfe_advice_blame(PAUSE_NONE);
 }
 
-static bool is_due(struct site site, enum pause pause)
+static bool is_due(struct stress *own, struct site site, enum pause pause)
 {
-    if (++own.calls >= CALLS_PER_ROUND) {
-        next_round();
+    if (++own->calls >= CALLS_PER_ROUND) {
+        next_round(own);
     }
-    if (pause != own.kind) {
+    if (pause != own->kind) {
         return false;
     }
-    const unsigned index = (unsigned)(mix(site.code + (own.by_stack ? site.stack : 0)) % WORD_BITS);
-    own.sites |= bit(index);
-    own.kind = own.target == index + 1 ? PAUSE_NONE : own.kind;
-    return own.kind == PAUSE_NONE;
+    const unsigned index =
+        (unsigned)(mix(site.code + (own->by_stack ? site.stack : 0)) % WORD_BITS);
+    own->sites |= bit(index);
+    own->kind = own->target == index + 1 ? PAUSE_NONE : own->kind;
+    return own->kind == PAUSE_NONE;
 }
 
 static void take(const struct record *self, struct nap nap)
 {
+    struct stress *const own = stress_of(self);
     const uint64_t awake_ns = wfe_nap(self, &nap);
     if (awake_ns != 0) {
-        own.awake_until_ns = larger(own.awake_until_ns, time_now_ns()) + awake_ns;
-        own.calls = 0;
-        own.sites = 0;
-        own.kind = PAUSE_NONE;
-        own.has_slept = true;
+        own->awake_until_ns = larger(own->awake_until_ns, time_now_ns()) + awake_ns;
+        own->calls = 0;
+        own->sites = 0;
+        own->kind = PAUSE_NONE;
+        own->has_slept = true;
     }
 }
 
@@ -136,66 +131,76 @@ static bool is_beyond_section(const struct record *self, const void *block)
 void wfe_stress_before_read(const char *call, struct record *self, struct site site,
                             const volatile void *source)
 {
+    struct stress *const own = stress_of(self);
     if (record_is_unbounded(self)) {
         return;
     }
-    const bool due = is_due(site, PAUSE_BEFORE_READ);
-    const void *const parent = due || own.has_slept ? parent_of(self, source) : NULL;
-    if (own.has_slept && is_beyond_section(self, parent)) {
+    const bool due = is_due(own, site, PAUSE_BEFORE_READ);
+    const void *const parent = due || own->has_slept ? parent_of(self, source) : NULL;
+    if (own->has_slept && is_beyond_section(self, parent)) {
         take(self, (struct nap){PAUSE_ON_UNCOVERED, .block = parent});
     } else if (due && parent != NULL) {
         take(self, (struct nap){PAUSE_BEFORE_READ, .source = source, .parent = parent});
     }
-    own.has_slept = false;
-    wfe_advice_check_poison(call, source, wfe_impl_load_source(source));
+    if (own->has_slept) {
+        own->has_slept = false;
+        wfe_advice_check_poison(call, source, wfe_impl_load_source(source));
+    }
 }
 
-void wfe_stress_after_read(struct record *self, struct site site, const void *value)
+void wfe_stress_after_read(const char *call, struct record *self, struct site site,
+                           const volatile void *source, const void *value)
 {
-    own.last_value = value != NULL ? value : own.last_value;
+    struct stress *const own = stress_of(self);
+    wfe_advice_check_poison(call, source, value);
+    own->last_value = value != NULL ? value : own->last_value;
     if (record_is_unbounded(self)) {
         return;
     }
     if (wfe_snare_read(value)) {
         take(self, (struct nap){PAUSE_ON_RETIRED, .block = value});
-    } else if (is_due(site, PAUSE_AFTER_READ)) {
+    } else if (is_due(own, site, PAUSE_AFTER_READ)) {
         take(self, (struct nap){.pause = PAUSE_AFTER_READ});
     }
 }
 
 void wfe_stress_after_leave(struct record *self, struct site site)
 {
-    if (is_due(site, PAUSE_AFTER_LEAVE)) {
-        take(self, (struct nap){PAUSE_AFTER_LEAVE, .block = own.last_value});
+    struct stress *const own = stress_of(self);
+    if (is_due(own, site, PAUSE_AFTER_LEAVE)) {
+        take(self, (struct nap){PAUSE_AFTER_LEAVE, .block = own->last_value});
     }
-    own.has_slept = false;
+    own->has_slept = false;
 }
 
 void wfe_stress_after_retire(struct record *self, const void *block)
 {
+    struct stress *const own = stress_of(self);
     wfe_snare_retire(block);
-    if (!record_is_unbounded(self) && is_due((struct site){0}, PAUSE_AFTER_RETIRE)) {
+    if (!record_is_unbounded(self) && is_due(own, (struct site){0}, PAUSE_AFTER_RETIRE)) {
         take(self, (struct nap){PAUSE_AFTER_RETIRE, .block = block});
     }
 }
 
 uint64_t wfe_stress_walk_start(struct record *self)
 {
-    if (own.lapses >= LAPSES_BEFORE_UNBOUNDED) {
-        own.lapses = 0;
+    struct stress *const own = stress_of(self);
+    if (own->lapses >= LAPSES_BEFORE_UNBOUNDED) {
+        own->lapses = 0;
         wfe_enter_unbounded(&self->handle);
         wfe_leave(&self->handle);
     }
     const uint64_t era = wfe_walk_start(self);
-    if (random_below(LAPSE_ODDS) != 0) {
+    if (random_below(own, LAPSE_ODDS) != 0) {
         return era;
     }
-    const uint64_t steps = 1 + random_below(bit((unsigned)random_below(LAPSE_BITS + 1)));
+    const uint64_t steps = 1 + random_below(own, bit((unsigned)random_below(own, LAPSE_BITS + 1)));
     return era | steps << COUNTDOWN_SHIFT;
 }
 
 uint64_t wfe_stress_walk_step(struct record *self, uint64_t era)
 {
+    struct stress *const own = stress_of(self);
     const uint64_t steps = era >> COUNTDOWN_SHIFT;
     era &= low_bits(COUNTDOWN_SHIFT);
     if (steps == 1 && !wfe_walk_cannot_lapse(self, era)) {
@@ -203,7 +208,7 @@ uint64_t wfe_stress_walk_step(struct record *self, uint64_t era)
     }
     const uint64_t next = wfe_walk_step(self, era);
     if (next == LAPSED) {
-        own.lapses = (uint8_t)(own.lapses + (era != LAPSED));
+        own->lapses = (uint8_t)(own->lapses + (era != LAPSED));
         return LAPSED;
     }
     return next | (steps - (steps > 0)) << COUNTDOWN_SHIFT;

@@ -14,10 +14,11 @@ struct site {
     ((struct site){(uintptr_t)__builtin_return_address(0),                                         \
                    (uintptr_t)__builtin_frame_address(0) % 4096})
 
-/* Each of these may sleep. The first stops the program if `source` is in a reclaimed block. */
+/* Each of these may sleep. The first two stop the program if `source` is in a reclaimed block. */
 void wfe_stress_before_read(const char *call, struct record *self, struct site site,
                             const volatile void *source);
-void wfe_stress_after_read(struct record *self, struct site site, const void *value);
+void wfe_stress_after_read(const char *call, struct record *self, struct site site,
+                           const volatile void *source, const void *value);
 void wfe_stress_after_leave(struct record *self, struct site site);
 void wfe_stress_after_retire(struct record *self, const void *block);
 

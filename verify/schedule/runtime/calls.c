@@ -99,6 +99,16 @@ void *call_read(wfe_thread_t *self, const volatile void *source)
     return wfe_read(self, source);
 }
 
+wfe_walk_t call_walk_begin(wfe_thread_t *self)
+{
+    return wfe_walk_begin(self);
+}
+
+bool call_follow(wfe_walk_t *walk, const volatile void *source, void *result)
+{
+    return wfe_follow(walk, source, result);
+}
+
 void call_leave(wfe_thread_t *self)
 {
     wfe_leave(self);

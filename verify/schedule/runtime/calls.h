@@ -29,6 +29,8 @@ void *call_alloc_aligned_object(wfe_thread_t *self, size_t alignment, size_t siz
 void call_enter(wfe_thread_t *self);
 void call_enter_unbounded(wfe_thread_t *self);
 void *call_read(wfe_thread_t *self, const volatile void *source);
+wfe_walk_t call_walk_begin(wfe_thread_t *self);
+bool call_follow(wfe_walk_t *walk, const volatile void *source, void *result);
 void call_leave(wfe_thread_t *self);
 void call_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 int call_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born);
@@ -52,6 +54,8 @@ unsigned call_thread_span(const wfe_thread_t *self);
 #define wfe_enter call_enter
 #define wfe_enter_unbounded call_enter_unbounded
 #define wfe_read call_read
+#define wfe_walk_begin call_walk_begin
+#define wfe_follow call_follow
 #define wfe_leave call_leave
 #define wfe_cover call_cover
 #define wfe_defer call_defer
