@@ -1,5 +1,6 @@
 wfe_add_test(test_sorted_api SOURCES test_api.c LABELS valgrind)
 wfe_add_test(test_sorted_limits SOURCES test_limits.c)
+wfe_add_test(test_sorted_cpp SOURCES sorted_test.cpp LABELS valgrind)
 
 # These look inside, or make the nodes tiny.
 wfe_add_test(test_sorted_model INTERNAL SOURCES test_model.c shape.c LABELS valgrind)
