@@ -115,6 +115,20 @@ WFE_API int wfe_dict_each(wfe_dict_t *dict,
                                         void *context),
                           void *context);
 
+/** As wfe_dict_each(), but from @p cursor on, so that a pass can take any number of calls.
+ *
+ * Start with a cursor of 0. If @p visit stops the call, the cursor is set to where to go on, and at
+ * the end to 0. Over a pass, a key that stays is seen at least once, whatever resizes happen. A key
+ * is seen again only if it shares its hash, and a second hash that no config replaces, with
+ * another key. A cursor keeps nothing alive, and may pass to another thread. Any value is valid: a
+ * random one starts at a random key, or at the end.
+ *
+ * @return As wfe_dict_each(); also EINVAL if @p cursor is NULL. */
+WFE_API int wfe_dict_scan(wfe_dict_t *dict, uint64_t *cursor,
+                          bool (*visit)(const void *key, size_t key_size, void *value,
+                                        void *context),
+                          void *context);
+
 #ifdef __cplusplus
 }
 #endif

@@ -58,6 +58,19 @@ public:
     {
     }
     /** @endcond */
+
+    /** As for_each(), but from @p cursor on; see wfe_dict_scan(). Start with 0.
+     * @return Where to go on, or 0 at the end. */
+    template <class Visit>
+    [[nodiscard]] std::uint64_t scan(std::uint64_t cursor, Visit &&visit) const
+    {
+        this->iterate(
+            [&](detail::relay_t relay, void *context) {
+                return wfe_dict_scan(this->handle(), &cursor, relay, context);
+            },
+            visit);
+        return cursor;
+    }
 };
 
 } // namespace wfe

@@ -1,4 +1,5 @@
 wfe_add_test(test_dict_api SOURCES test_api.c LABELS valgrind)
+wfe_add_test(test_dict_scan SOURCES test_scan.c LABELS valgrind)
 wfe_add_test(test_dict_limits SOURCES test_limits.c)
 wfe_add_test(cpp_keys SOURCES key_test.cpp LABELS valgrind)
 wfe_add_test(cpp_dict SOURCES dict_test.cpp LABELS valgrind)
@@ -11,8 +12,9 @@ target_include_directories(dict_copy PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJ
 
 wfe_add_test(test_dict_model SOURCES test_model.c LABELS valgrind)
 wfe_add_test(test_dict_shape SOURCES test_shape.c)
+wfe_add_test(test_dict_starving SOURCES test_starving.c)
 wfe_add_test(test_dict_threads SOURCES test_threads.c ../maps/crew.c ../support/linearize.c)
-foreach(name model shape threads)
+foreach(name model shape starving threads)
   target_link_libraries(test_dict_${name} PRIVATE dict_copy)
 endforeach()
 

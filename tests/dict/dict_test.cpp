@@ -139,6 +139,14 @@ void it_does_as_a_map_does(void **)
         dict.for_each([&](std::string_view key, std::string &value) { seen.emplace(key, value); });
         assert_true(seen == model);
         assert_int_equal(dict.size(), model.size());
+        std::uint64_t cursor = 0;
+        do {
+            cursor = dict.scan(cursor, [&](std::string_view key, const std::string &) {
+                assert_int_equal(seen.erase(std::string(key)), 1);
+                return seen.size() % 7 != 0;
+            });
+        } while (cursor != 0);
+        assert_true(seen.empty());
         dict.clear();
         assert_true(dict.size() == 0 && !dict.contains(model.begin()->first));
     }

@@ -96,12 +96,12 @@ static void a_table_that_cannot_grow_still_takes_keys(void **state)
 {
     (void)state;
     enum {
-        ENTRY_BYTES = 32,
+        ENTRY_BYTES = 24,
         COUNT = 6000
     };
     wfe_arena_t *const arena =
         new_arena((wfe_config_t){.limit_bytes = 2 << 20, .flags = WFE_RESERVE});
-    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){0});
+    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){.expected = 100});
     void *const room = wfe_arena_malloc(arena, 200000);
     void **const rest = thin_out(hog(arena, ENTRY_BYTES), 2);
     const uint64_t failures = test_stats(arena).failed_allocs;
@@ -136,11 +136,12 @@ static void a_create_that_fails_keeps_nothing(void **state)
     wfe_cleanup(wfe_attach(arena));
     assert_int_equal(test_stats(arena).live_blocks, 0);
 
-    /* Room for the dictionary's own block, but not for its first segment. */
-    wfe_dict_t *const first = new_dict(arena, (wfe_dict_config_t){0});
+    /* Room for the dictionary's own blocks, but not for its first segment. */
+    const wfe_dict_config_t hinted = {.expected = 100};
+    wfe_dict_t *const first = new_dict(arena, hinted);
     void **const segments = hog(arena, 4104);
     const uint64_t blocks = test_stats(arena).live_blocks;
-    assert_null(wfe_dict_create(arena, NULL));
+    assert_null(wfe_dict_create(arena, &hinted));
     assert_int_equal(errno, ENOMEM);
     assert_int_equal(test_stats(arena).live_blocks, blocks);
     (void)thin_out(segments, 1);

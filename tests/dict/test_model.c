@@ -5,16 +5,21 @@
 enum {
     MAX_KEYS = 1500,
     LONGEST_KEY = 200,
+    FEW_SIZES = 9,
     SEEDS = 48,
     PHASES = 6
 };
+
+/* A trial's keys have this many sizes. With few, short entries and others are often neighbours. */
+static size_t sizes;
 
 struct trial {
     wfe_arena_t *arena;
     wfe_dict_t *dict;
     uint64_t random, last_value;
     size_t keys, present;
-    bool owning;
+    bool owning, paging;
+    bool stopped; /* the last visit ended its call */
     uint64_t model[MAX_KEYS];
     unsigned visits[MAX_KEYS];
     bool was_absent[MAX_KEYS]; /* at some time during this iteration */
@@ -24,13 +29,13 @@ struct trial {
  * each in a heap block of their exact size, where a memory checker sees a read past the end. */
 static size_t size_of_key(size_t key)
 {
-    return key % LONGEST_KEY;
+    return key % sizes;
 }
 
 static unsigned char *new_key(size_t key)
 {
     const size_t size = size_of_key(key);
-    const size_t variant = key / LONGEST_KEY;
+    const size_t variant = key / sizes;
     unsigned char *const bytes = size == 0 ? NULL : calloc(1, size);
     if (bytes != NULL) {
         bytes[variant * 37 % size] = (unsigned char)variant;
@@ -44,7 +49,7 @@ static size_t key_of(const unsigned char *bytes, size_t size)
     for (size_t i = 0; i < size; i++) {
         variant += bytes[i];
     }
-    return variant * LONGEST_KEY + size;
+    return variant * sizes + size;
 }
 
 static uint64_t size_hash(const void *key, size_t key_size, uint64_t seed)
@@ -102,12 +107,26 @@ static bool visit(const void *bytes, size_t size, void *value, void *context)
     assert_in_range(key, 0, trial->keys - 1);
     assert_int_equal(number_of(trial, value), trial->model[key]);
     assert_int_equal(trial->visits[key]++, 0);
+    assert_false(trial->stopped);
     const bool filling = trial->last_value / trial->keys % 2 == 0;
     for (unsigned i = 0; i < 3; i++) {
         random_step(trial, filling);
     }
     assert_int_equal(key_of(bytes, size), key);
-    return true;
+    trial->stopped = trial->paging && test_random(&trial->random) % 2 == 0;
+    return !trial->stopped;
+}
+
+/* The dictionary also changes between the calls. */
+static void scan_in_pages(struct trial *trial)
+{
+    uint64_t cursor = 0;
+    do {
+        assert_int_equal(wfe_dict_scan(trial->dict, &cursor, visit, trial), 0);
+        assert_true(trial->stopped || cursor == 0);
+        trial->stopped = false;
+        random_step(trial, cursor >> 62 < 2);
+    } while (cursor != 0);
 }
 
 static void iterate(struct trial *trial)
@@ -116,7 +135,12 @@ static void iterate(struct trial *trial)
         trial->visits[key] = 0;
         trial->was_absent[key] = trial->model[key] == 0;
     }
-    assert_int_equal(wfe_dict_each(trial->dict, visit, trial), 0);
+    trial->paging = test_random(&trial->random) % 2 == 0;
+    if (trial->paging) {
+        scan_in_pages(trial);
+    } else {
+        assert_int_equal(wfe_dict_each(trial->dict, visit, trial), 0);
+    }
     for (size_t key = 0; key < trial->keys; key++) {
         assert_true(trial->visits[key] == 1 || trial->was_absent[key]);
     }
@@ -132,6 +156,7 @@ static void run_trial(uint64_t seed)
     config.hash = hash == 0 ? constant_hash : hash == 1 ? size_hash : NULL;
     config.expected = test_random(&trial.random) % 4 == 0 ? 100 : 0;
     trial.keys = 1 + test_random(&trial.random) % (hash == 0 ? 2 * LONGEST_KEY : MAX_KEYS);
+    sizes = test_random(&trial.random) % 2 == 0 ? FEW_SIZES : LONGEST_KEY;
     trial.arena = new_arena((wfe_config_t){.flags = seed % 4 < 2 ? WFE_STRESS : 0});
     trial.dict = wfe_dict_create_paced(trial.arena, &config, paces[seed % 3]);
     assert_non_null(trial.dict);

@@ -31,7 +31,60 @@ static void the_table_follows_the_keys_a_segment_at_a_time(void **state)
         assert_true(dict->buckets <= 4 * (keys + LAG) + 2 * SEGMENT_BUCKETS);
         peak_bytes = step == count ? test_stats(arena).live_bytes : peak_bytes;
     }
-    assert_true(test_stats(arena).live_bytes <= empty_bytes + 8192 + peak_bytes / 500);
+    assert_true(test_stats(arena).live_bytes <= empty_bytes + 4 * 4096 + peak_bytes / 500);
+    destroy_both(arena, dict);
+}
+
+static void a_small_dictionary_and_short_keys_take_little_memory(void **state)
+{
+    (void)state;
+    enum {
+        COUNT = 30000
+    };
+    wfe_arena_t *const arena = new_arena((wfe_config_t){0});
+    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){0});
+    for (uint64_t keys = 1; keys <= COUNT; keys++) {
+        assert_int_equal(insert_number(dict, keys), 0);
+        assert_true(keys >= LAG || dict->buckets == 0);
+        assert_true(keys > 4 || test_stats(arena).live_bytes < 1024);
+    }
+    assert_true(test_stats(arena).live_bytes < 49 * COUNT);
+    destroy_both(arena, dict);
+}
+
+/* Finds keys of 8 and of 7 bytes that agree in all that a link or a bucket tells of their hashes,
+ * and some that agree in the whole hash. */
+static void keys_with_one_tag_are_told_apart(void **state)
+{
+    (void)state;
+    enum {
+        COUNT = 1 << 19,
+        TAGGED = (1 << 25) - 1,
+        PLACES = 1 << 18
+    };
+    static uint32_t last_with[PLACES];
+    wfe_arena_t *const arena = new_arena((wfe_config_t){0});
+    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){.expected = 100, .seed = 1});
+    unsigned pairs[2][2] = {{0}};
+    for (uint32_t number = 1; number < COUNT; number++) {
+        const uint32_t key[2] = {number};
+        const uint32_t hash = dict_hash(&dict->secret, (const void *)key, 7 + number % 2);
+        const uint32_t other[2] = {last_with[hash % PLACES]};
+        const uint32_t difference =
+            hash ^ dict_hash(&dict->secret, (const void *)other, 7 + other[0] % 2);
+        last_with[hash % PLACES] = number;
+        if ((difference & TAGGED) == 0) {
+            pairs[(number ^ other[0]) % 2][difference == 0]++;
+            assert_int_equal(wfe_dict_insert(dict, other, 7 + other[0] % 2, NULL, NULL), 0);
+            assert_int_equal(wfe_dict_get(dict, key, 7 + number % 2, NULL), ENOENT);
+            assert_int_equal(wfe_dict_insert(dict, key, 7 + number % 2, NULL, NULL), 0);
+            assert_int_equal(wfe_dict_remove(dict, other, 7 + other[0] % 2, NULL), 0);
+            assert_int_equal(wfe_dict_insert(dict, other, 7 + other[0] % 2, NULL, NULL), 0);
+            assert_int_equal(wfe_dict_remove(dict, key, 7 + number % 2, NULL), 0);
+            assert_int_equal(wfe_dict_remove(dict, other, 7 + other[0] % 2, NULL), 0);
+        }
+    }
+    assert_true(pairs[0][0] > 0 && pairs[0][1] > 0 && pairs[1][0] > 0 && pairs[1][1] > 0);
     destroy_both(arena, dict);
 }
 
@@ -57,7 +110,11 @@ static void use_up_stamps(uint64_t seed)
     wfe_arena_t *const arena = new_arena((wfe_config_t){0});
     wfe_dict_t *const dict =
         wfe_dict_create_paced(arena, &(wfe_dict_config_t){.seed = seed}, (struct dict_pace){1, 0});
+    for (uint64_t step = 0; step < 6; step++) {
+        assert_int_equal((step < 3 ? insert_number : remove_number)(dict, step % 3), 0);
+    }
     dict_place_t *const place = dict_place(dict, 2);
+    assert_int_equal(*place & PLACE_FILLED, 0);
     *place = (uintptr_t)(LAST_STAMP - 1) << STAMP_SHIFT;
     for (unsigned round = 0; round < 4; round++) {
         for (uint64_t step = 0; step < 4; step++) {
@@ -170,6 +227,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_table_follows_the_keys_a_segment_at_a_time),
+        cmocka_unit_test(a_small_dictionary_and_short_keys_take_little_memory),
+        cmocka_unit_test(keys_with_one_tag_are_told_apart),
         cmocka_unit_test(a_hint_is_the_size_that_it_starts_and_stays_at),
         cmocka_unit_test(stamps_do_not_wrap),
         cmocka_unit_test(every_bit_and_the_size_count),

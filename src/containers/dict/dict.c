@@ -51,7 +51,7 @@ wfe_dict_t *wfe_dict_create_paced(wfe_arena_t *arena, const wfe_dict_config_t *c
     wfe_thread_t *const self =
         wfe_dict_secret_init(&secret, config->seed) == 0 ? wfe_attach(arena) : NULL;
     wfe_dict_t *const dict =
-        self != NULL ? wfe_arena_aligned_alloc(arena, _Alignof(wfe_dict_t), sizeof *dict) : NULL;
+        self != NULL ? wfe_arena_aligned_alloc(arena, DICT_LINE_BYTES, sizeof *dict) : NULL;
     if (dict == NULL) {
         return NULL;
     }
@@ -76,43 +76,28 @@ wfe_dict_t *wfe_dict_create(wfe_arena_t *arena, const wfe_dict_config_t *config)
                                  USUAL_PACE);
 }
 
-/* The value is retired, not freed: a section may outlast the dictionary. */
-static void drop_entry(const wfe_dict_t *dict, struct dict_entry *entry)
-{
-    const uintptr_t word = atomic_load(&entry->value);
-    if (dict->owns_values && word != dict_gone(dict)) {
-        wfe_retire(dict_value_of(dict, word));
-    }
-    wfe_free(entry);
-}
-
-void wfe_dict_destroy(wfe_dict_t *dict)
-{
-    if (dict != NULL) {
-        wfe_dict_table_free(dict, drop_entry);
-        wfe_free(dict);
-    }
-}
-
-/* For when an allocation has failed: the operation's own section may be what pins the retired
- * blocks. Tries once more outside it, so the caller must search again. */
-__attribute__((cold, noinline)) static struct dict_entry *allocate_unpinned(wfe_thread_t *self,
-                                                                            size_t bytes)
+/* For when memory is short. The operation's own section may be what pins the retired blocks, so
+ * this allocates outside it, and the caller must search again. */
+__attribute__((cold, noinline)) static struct dict_entry *
+allocate_unpinned(wfe_dict_t *dict, wfe_thread_t *self, size_t bytes)
 {
     wfe_leave(self);
-    struct dict_entry *const entry = wfe_alloc_block(self, bytes);
+    struct dict_entry *const entry = wfe_dict_allocate_after_table(dict, self, bytes);
     wfe_enter(self);
     return entry;
 }
 
 /* Links a new entry at the spot. `spare` keeps its block from one try to the next. */
-CONTAINER_INLINE int add(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_spot spot,
+CONTAINER_INLINE int add(wfe_dict_t *dict, wfe_thread_t *self, struct dict_spot spot,
                          struct dict_target target, const void *value, struct dict_entry **spare)
 {
     const size_t key_size = (size_t)target.key_size;
-    const size_t bytes = sizeof **spare + key_size;
-    if (*spare == NULL && __builtin_expect((*spare = wfe_alloc_block(self, bytes)) == NULL, 0)) {
-        return (*spare = allocate_unpinned(self, bytes)) == NULL ? ENOMEM : AGAIN;
+    const bool is_short = dict_is_short(dict, key_size);
+    const size_t bytes = sizeof **spare + (is_short ? 0 : key_size);
+    if (*spare == NULL &&
+        __builtin_expect(dict_is_starved(dict) || (*spare = wfe_alloc_block(self, bytes)) == NULL,
+                         0)) {
+        return (*spare = allocate_unpinned(dict, self, bytes)) == NULL ? ENOMEM : AGAIN;
     }
     struct dict_entry *const entry = *spare;
     if (__builtin_expect(dict_entry_of((uintptr_t)entry) != entry, 0)) {
@@ -121,13 +106,17 @@ CONTAINER_INLINE int add(const wfe_dict_t *dict, wfe_thread_t *self, struct dict
     }
     atomic_init(&entry->next, dict_member(spot.seen));
     atomic_init(&entry->value, dict_word_of(dict, value));
-    entry->hash = target.hash;
-    entry->key_size = (uint32_t)key_size;
-    if (key_size != 0) {
-        memcpy(entry->key, target.key, key_size);
+    if (is_short) {
+        memcpy(entry->short_key, target.key, sizeof entry->short_key);
+    } else {
+        entry->hash = target.hash;
+        entry->key_size = (uint32_t)key_size;
+        if (key_size != 0) {
+            memcpy(entry->key, target.key, key_size);
+        }
     }
     container_release(entry);
-    if (!dict_relink(spot, dict_tag(dict, target.hash) | (uintptr_t)entry)) {
+    if (!dict_relink(spot, dict_label(dict, target) | (uintptr_t)entry)) {
         return AGAIN;
     }
     *spare = NULL;
@@ -176,7 +165,7 @@ CONTAINER_INLINE int change(const wfe_dict_t *dict, wfe_thread_t *self, struct d
 }
 
 /* The part of a write that needs a section. */
-CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_target target,
+CONTAINER_INLINE int apply(wfe_dict_t *dict, wfe_thread_t *self, struct dict_target target,
                            struct dict_start start, struct map_rule rule, struct map_finding *found)
 {
     struct dict_entry *spare = NULL;
@@ -195,8 +184,8 @@ CONTAINER_INLINE int apply(const wfe_dict_t *dict, wfe_thread_t *self, struct di
 }
 
 /* Resizing and retiring the value come after the section, which need not last that long. */
-CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size,
-                               struct map_rule rule, struct map_finding *found)
+CONTAINER_INLINE int write_sized(wfe_dict_t *dict, const void *key, size_t key_size,
+                                 struct map_rule rule, struct map_finding *found)
 {
     struct dict_call call;
     if (!dict_begin(&call, dict, key, key_size)) {
@@ -219,6 +208,14 @@ CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_siz
         map_retire_displaced(rule, *found);
     }
     return 0;
+}
+
+/* Keys of 8 bytes have a copy of the code, so that neither kind of entry pays for the other. */
+CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size,
+                               struct map_rule rule, struct map_finding *found)
+{
+    return key_size == sizeof(uint64_t) ? write_sized(dict, key, sizeof(uint64_t), rule, found)
+                                        : write_sized(dict, key, key_size, rule, found);
 }
 
 int wfe_dict_insert(wfe_dict_t *dict, const void *key, size_t key_size, void *value, void **present)

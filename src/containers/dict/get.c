@@ -4,8 +4,8 @@
  * In a table beyond the processor's caches, a lookup waits first for its bucket and then for its
  * entry. The processor starts on the caller's next lookup meanwhile, but only if that is within the
  * few hundred instructions that it can look ahead. So speed falls steeply as instructions are added
- * here. That is why keys of 8 to 16 bytes, and of 17 to 32, each have a copy of the code that is
- * compiled for their sizes alone.
+ * here. That is why keys of 8 bytes, of 9 to 16 and of 17 to 32 each have a copy of the code that
+ * is compiled for their sizes alone.
  */
 #include "call.h"
 
@@ -46,14 +46,22 @@ __attribute__((noinline)) static int get_any(const wfe_dict_t *dict, const void 
 __attribute__((noinline)) static int get_one_pair(const wfe_dict_t *dict, const void *key,
                                                   size_t key_size, void **value)
 {
-    return __builtin_expect(key_size >= sizeof(uint64_t) && key_size <= DICT_PAIR_BYTES, 1)
+    return __builtin_expect(key_size > sizeof(uint64_t) && key_size <= DICT_PAIR_BYTES, 1)
                ? get(dict, key, key_size, value)
                : get_any(dict, key, key_size, value);
+}
+
+__attribute__((noinline)) static int get_one_word(const wfe_dict_t *dict, const void *key,
+                                                  size_t key_size, void **value)
+{
+    return __builtin_expect(key_size == sizeof(uint64_t), 1)
+               ? get(dict, key, sizeof(uint64_t), value)
+               : get_one_pair(dict, key, key_size, value);
 }
 
 int wfe_dict_get(wfe_dict_t *dict, const void *key, size_t key_size, void **value)
 {
     return __builtin_expect(key_size > DICT_PAIR_BYTES && key_size <= 2 * DICT_PAIR_BYTES, 1)
                ? get(dict, key, key_size, value)
-               : get_one_pair(dict, key, key_size, value);
+               : get_one_word(dict, key, key_size, value);
 }

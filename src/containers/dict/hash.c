@@ -31,6 +31,13 @@ dict_wide_t wfe_dict_sum_long(const struct dict_secret *secret, const unsigned c
     return dict_sum(secret, key, size) + (dict_wide_t)value * secret->polynomial;
 }
 
+/* No key has this size, so stage 4 scrambles another word than for the first hash. */
+uint32_t wfe_dict_second_hash(const struct dict_secret *secret, const unsigned char *key,
+                              size_t size)
+{
+    return dict_narrow(secret, wfe_dict_sum_long(secret, key, size), ~size);
+}
+
 /* A counter, scrambled by rounds that can each be undone. */
 static uint64_t next_word(uint64_t *state)
 {

@@ -41,6 +41,9 @@ int wfe_dict_secret_init(struct dict_secret *secret, uint64_t seed);
 /* Stages 1 and 2, for a key of more than one stretch. */
 dict_wide_t wfe_dict_sum_long(const struct dict_secret *secret, const unsigned char *key,
                               size_t size);
+/* A second hash, of DICT_HASH_BITS too, which orders the keys that share their first one. */
+uint32_t wfe_dict_second_hash(const struct dict_secret *secret, const unsigned char *key,
+                              size_t size);
 
 static inline uint64_t dict_word_at(const unsigned char *bytes)
 {

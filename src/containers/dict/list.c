@@ -22,32 +22,46 @@
  */
 #include "list.h"
 
-/* Negative if `entry` is before the target, positive if it is after, 0 if it has the key. */
-static int order_of_entry(const struct dict_entry *entry, struct dict_target target)
+uint32_t wfe_dict_short_hash(const wfe_dict_t *dict, const struct dict_entry *entry)
 {
-    if (entry->hash != target.hash) {
-        return dict_hash_is_after(entry->hash, target.hash) ? 1 : -1;
+    return dict_hash(&dict->secret, entry->short_key, sizeof entry->short_key);
+}
+
+/* Whether `key` comes after `other`, which differs from it but has the same hash. The second hash
+ * goes first, since a scan's cursor has room for that and not for a key. */
+__attribute__((cold)) static bool is_after_in_hash(const wfe_dict_t *dict, struct dict_target key,
+                                                   struct dict_target other)
+{
+    const uint32_t second = dict_second_hash(dict, key);
+    const uint32_t other_second = dict_second_hash(dict, other);
+    if (second != other_second) {
+        return second > other_second;
     }
-    if ((int32_t)entry->key_size != target.key_size) {
-        return (int32_t)entry->key_size > target.key_size ? 1 : -1;
-    }
-    if (dict_has_key(entry, target)) {
-        return 0;
+    if (key.key_size != other.key_size) {
+        return key.key_size > other.key_size;
     }
     /* A program's ThreadSanitizer would see memcmp(), but not what orders it after the copy. */
     size_t at = 0;
-    while (entry->key[at] == target.key[at]) {
+    while (key.key[at] == other.key[at]) {
         at++;
     }
-    return entry->key[at] > target.key[at] ? 1 : -1;
+    return key.key[at] > other.key[at];
 }
 
-static int order_of(uintptr_t member, struct dict_target target)
+/* Negative if `member` is before the target, positive if it is after, 0 if it has the key. */
+static int order_of(const wfe_dict_t *dict, uintptr_t member, struct dict_target target)
 {
     if ((member & LINK_FENCE) != 0) {
         return dict_hash_is_after(dict_fence_index(member), target.hash) ? 1 : -1;
     }
-    return order_of_entry(dict_entry_of(member), target);
+    const struct dict_target own = dict_entry_target(dict, member);
+    if (own.hash != target.hash) {
+        return dict_hash_is_after(own.hash, target.hash) ? 1 : -1;
+    }
+    if (own.key_size == target.key_size && dict_is_key(own.key, target)) {
+        return 0;
+    }
+    return target.key_size < 0 || is_after_in_hash(dict, own, target) ? 1 : -1;
 }
 
 /* The bucket before `index` in the list's order: it counts down, with the bits reversed. */
@@ -57,17 +71,29 @@ static uint32_t previous_index(uint32_t index, uint32_t buckets)
     return dict_index((index ^ top) | ~(2 * top - 1), buckets);
 }
 
-/* The nearest bucket before the hash that is known to be linked. Bucket 0 always is. */
+/* Searches write to links, also those that leave the dictionary's other fields alone. */
+static dict_link_t *starter(const wfe_dict_t *dict, uint32_t index)
+{
+    return (dict_link_t *)&dict->starters[index];
+}
+
+/* The nearest bucket before the hash that is known to be linked. The starters always are. */
 static struct dict_spot find_start(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t hash)
 {
     const uint32_t buckets = atomic_load(&dict->buckets);
-    for (uint32_t index = dict_index(hash, buckets);; index = previous_index(index, buckets)) {
+    const uint32_t starters = dict_starter_count(dict);
+    uint32_t index = dict_index(hash, buckets != 0 ? buckets : starters);
+    for (; buckets != 0; index = previous_index(index, buckets)) {
         dict_link_t *const link = dict_bucket(dict, self, index);
         const uintptr_t seen = link != NULL ? dict_read(self, link) : LINK_PENDING;
         if ((seen & (LINK_DEAD | LINK_PENDING)) == 0) {
             return (struct dict_spot){link, seen, NULL};
         }
+        if (index < starters) {
+            break;
+        }
     }
+    return (struct dict_spot){starter(dict, index), dict_read(self, starter(dict, index)), NULL};
 }
 
 /* A member's own link; NULL for a bucket whose segment has gone. */
@@ -77,8 +103,11 @@ static dict_link_t *link_of(const wfe_dict_t *dict, wfe_thread_t *self, uintptr_
         return &dict_entry_of(member)->next;
     }
     const uint32_t index = dict_fence_index(member);
+    if (dict_is_starter(member)) {
+        return starter(dict, index);
+    }
     const uintptr_t place = dict_read(self, dict_place(dict, index));
-    if ((place & PLACE_FILLED) == 0 || dict_fence(index, dict_segment_in(place)) != member) {
+    if ((place & PLACE_FILLED) == 0 || dict_fence(index, dict_segment_in(place)->stamp) != member) {
         return NULL;
     }
     return dict_bucket_in(dict, place, index);
@@ -106,7 +135,7 @@ static bool walk(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_target 
                  enum dict_manner manner, struct dict_spot *spot)
 {
     uintptr_t member = spot->seen;
-    for (int order; (order = order_of(member, target)) <= 0;) {
+    for (int order; (order = order_of(dict, member, target)) <= 0;) {
         dict_link_t *const link = link_of(dict, self, member);
         if (link == NULL) {
             return false;

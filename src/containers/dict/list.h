@@ -4,11 +4,11 @@
 
 #include "table.h"
 
-/* A position in the list's order: that of a key, or the one just after a bucket. */
+/* A position in the list's order: that of a key, or the one just after the bucket `hash`. */
 struct dict_target {
     const unsigned char *key;
     uint32_t hash;
-    int32_t key_size; /* -1, which is before every key, if `hash` is a bucket's index */
+    int32_t key_size; /* -1 for the position before every key of that hash */
 };
 
 /* Where a search ended. */
@@ -32,9 +32,31 @@ static inline struct dict_target dict_bucket_target(uint32_t index)
     return (struct dict_target){.hash = index, .key_size = -1};
 }
 
-static inline struct dict_target dict_entry_target(const struct dict_entry *entry)
+/* The position of the entry that `member` leads to. */
+CONTAINER_INLINE struct dict_target dict_entry_target(const wfe_dict_t *dict, uintptr_t member)
 {
-    return (struct dict_target){entry->key, entry->hash, (int32_t)entry->key_size};
+    const struct dict_entry *const entry = dict_entry_of(member);
+    if ((member & LINK_SHORT) == 0) {
+        return (struct dict_target){entry->key, entry->hash, (int32_t)entry->key_size};
+    }
+    const size_t size = sizeof entry->short_key;
+    return (struct dict_target){entry->short_key, dict_hash(&dict->secret, entry->short_key, size),
+                                (int32_t)size};
+}
+
+static inline uint32_t dict_second_hash(const wfe_dict_t *dict, struct dict_target target)
+{
+    return wfe_dict_second_hash(&dict->secret, target.key, (size_t)target.key_size);
+}
+
+/* The hash of a short entry, for when that is seldom needed. */
+uint32_t wfe_dict_short_hash(const wfe_dict_t *dict, const struct dict_entry *entry);
+
+/* What a link to the target's entry has, besides the address. */
+CONTAINER_INLINE uintptr_t dict_label(const wfe_dict_t *dict, struct dict_target target)
+{
+    return dict_tag(dict, target.hash) |
+           (dict_is_short(dict, (size_t)target.key_size) ? LINK_SHORT : 0);
 }
 
 CONTAINER_INLINE uintptr_t dict_read(wfe_thread_t *self, const _Atomic uintptr_t *source)
@@ -65,52 +87,71 @@ static inline bool dict_hash_is_after(uint32_t hash, uint32_t other)
     return (hash & difference & -difference) != 0;
 }
 
-CONTAINER_INLINE bool dict_differs_at(const struct dict_entry *entry, struct dict_target target,
+CONTAINER_INLINE bool dict_differs_at(const unsigned char *key, struct dict_target target,
                                       size_t at)
 {
-    return __builtin_expect(dict_word_at(entry->key + at) != dict_word_at(target.key + at), 0);
+    return __builtin_expect(dict_word_at(key + at) != dict_word_at(target.key + at), 0);
 }
 
-CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_target target)
+/* Whether `key`, which has the target's size, is the target's. */
+CONTAINER_INLINE bool dict_is_key(const unsigned char *key, struct dict_target target)
 {
     const size_t size = (size_t)target.key_size;
     const size_t word = sizeof(uint64_t);
-    if (__builtin_expect((int32_t)entry->key_size != target.key_size, 0)) {
-        return false;
-    }
     if (__builtin_expect(size < word, 0)) {
-        return dict_short_word(entry->key, size) == dict_short_word(target.key, size);
+        return dict_short_word(key, size) == dict_short_word(target.key, size);
     }
     /* The first two words and the last two, which may overlap, cover most keys without a loop. */
     const size_t last = size - word;
-    if (dict_differs_at(entry, target, 0) || dict_differs_at(entry, target, last) ||
+    if (dict_differs_at(key, target, 0) || dict_differs_at(key, target, last) ||
         (size > 2 * word &&
-         (dict_differs_at(entry, target, word) || dict_differs_at(entry, target, last - word)))) {
+         (dict_differs_at(key, target, word) || dict_differs_at(key, target, last - word)))) {
         return false;
     }
     for (size_t at = 2 * word; at + word < last; at += word) {
-        if (dict_differs_at(entry, target, at)) {
+        if (dict_differs_at(key, target, at)) {
             return false;
         }
     }
     return true;
 }
 
+/* `label` is the target's, and the link to `entry` has it too. */
+CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_target target,
+                                   uintptr_t label)
+{
+    if (target.key_size == sizeof entry->short_key && (label & LINK_SHORT) != 0) {
+        return !dict_differs_at(entry->short_key, target, 0);
+    }
+    return __builtin_expect((int32_t)entry->key_size == target.key_size, 1) &&
+           dict_is_key(entry->key, target);
+}
+
 /* The bucket that a search tries first. It never goes out of date: its place lasts as long as the
  * dictionary, and it is not after the key. If it is not linked, or a newer bucket lies between it
  * and the key, the search is left to wfe_dict_seek(). */
 struct dict_start {
-    const dict_place_t *place;
+    const dict_place_t *place; /* an empty one while the dictionary is small */
     uint32_t index;
 };
 
 /* Needs no section, so a call does this first: the bucket is then on its way from memory while the
- * call attaches and enters. Relaxed: the segment's address is only a hint. */
+ * call attaches and enters. The annex's places spare a load for a table that may fit the
+ * processor's caches, where that shows. The choice goes by the table's size, which the processor
+ * can predict. Relaxed: the segment's address is only a hint. */
 CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32_t hash)
 {
+    static const dict_place_t no_place;
+    const dict_place_t *const inner = atomic_load(&dict->ready_places);
+    if (__builtin_expect(inner == NULL, 0)) {
+        return (struct dict_start){&no_place, 0};
+    }
     const uint32_t buckets = atomic_load(&dict->buckets);
     const uint32_t index = dict_index(hash, buckets);
-    const dict_place_t *const place = dict_place_below(dict, index, buckets);
+    const dict_place_t *const place =
+        __builtin_expect(buckets >> dict->pace.segment_bits <= DICT_INNER_PLACES, 1)
+            ? inner + (index >> dict->pace.segment_bits)
+            : dict_place(dict, index);
     __builtin_prefetch((const void *)(atomic_load_explicit(place, memory_order_relaxed) +
                                       offsetof(struct dict_segment, buckets) +
                                       (index & dict->segment_mask) * sizeof(dict_link_t)));
@@ -124,30 +165,34 @@ CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t
                                             struct dict_target target, struct dict_start start,
                                             enum dict_manner manner)
 {
-    const uintptr_t tag = dict_tag(dict, target.hash);
+    const uintptr_t label = dict_label(dict, target);
     const uintptr_t place = dict_read(self, start.place);
     if (__builtin_expect((place & PLACE_FILLED) != 0, 1)) {
         dict_link_t *link = dict_bucket_in(dict, place, start.index);
         uintptr_t seen;
         for (;; link = &dict_entry_of(seen)->next) {
             seen = dict_read(self, link);
-            /* With no flag and the target's tag, this leaves the entry's address. */
-            const uintptr_t bare = seen ^ tag;
-            if (__builtin_expect((bare & (LINK_TAG | LINK_FLAGS)) == 0, 1)) {
+            /* With no flag and the target's label, this leaves the entry's address. */
+            const uintptr_t bare = seen ^ label;
+            if (__builtin_expect((bare & (LINK_TAG | LINK_SHORT | LINK_FLAGS)) == 0, 1)) {
                 struct dict_entry *const entry = (struct dict_entry *)bare;
-                if (__builtin_expect(dict_has_key(entry, target), 1)) {
+                if (__builtin_expect(dict_has_key(entry, target, label), 1)) {
                     return (struct dict_spot){link, seen, entry};
                 }
-                if (entry->hash == target.hash) {
+                const uint32_t hash =
+                    (label & LINK_SHORT) != 0 ? wfe_dict_short_hash(dict, entry) : entry->hash;
+                if (hash == target.hash) {
                     return wfe_dict_seek(dict, self, target, manner);
                 }
-                if (dict_hash_is_after(entry->hash, target.hash)) {
+                if (dict_hash_is_after(hash, target.hash)) {
                     return (struct dict_spot){link, seen, NULL};
                 }
             } else if ((seen & LINK_FLAGS) != 0) {
                 break;
+            } else if (__builtin_expect((bare & LINK_TAG) == 0, 0)) {
+                return wfe_dict_seek(dict, self, target, manner); /* one of the two is short */
             } else if (dict_hash_is_after((uint32_t)(seen >> TAG_SHIFT),
-                                          (uint32_t)(tag >> TAG_SHIFT))) {
+                                          (uint32_t)(label >> TAG_SHIFT))) {
                 return (struct dict_spot){link, seen, NULL};
             }
         }

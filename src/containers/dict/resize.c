@@ -11,7 +11,11 @@
  * them sees what is left to do. A claimant that never returns costs one segment's short cuts.
  *
  * A segment is retired only when all of its buckets are unlinked and its place is empty. A search
- * that still has it finds only dead links there.
+ * that still has it finds only dead links there. The first segment, once it is there, stays.
+ *
+ * Near an arena's limit, entries would take each page that comes free before the table asked for
+ * it: they ask at every insert, and their blocks are small. The chains would grow without end. So
+ * once the table is far behind, it asks first whenever memory has just been short.
  */
 #include "resize.h"
 
@@ -25,8 +29,7 @@ enum {
     PREFETCH_BUCKETS = 16
 };
 
-static const uint32_t MAX_BUCKETS = UINT32_C(1) << DICT_HASH_BITS;
-_Static_assert((uint64_t)WFE_DICT_MAX_EXPECTED *BUCKETS_PER_KEY <= UINT64_C(1) << DICT_HASH_BITS,
+_Static_assert((uint64_t)WFE_DICT_MAX_EXPECTED *BUCKETS_PER_KEY <= DICT_MAX_BUCKETS,
                "the largest hint must fit the table");
 
 static struct dict_segment *new_segment(const wfe_dict_t *dict, wfe_thread_t *self)
@@ -40,26 +43,38 @@ static struct dict_segment *new_segment(const wfe_dict_t *dict, wfe_thread_t *se
     return segment;
 }
 
-/* Sees to it that bucket `index` has a place. */
-static bool provide_directory(wfe_dict_t *dict, wfe_thread_t *self, uint32_t index)
+/* Gives the memory for a directory, with all of its places empty; NULL if there is none. */
+static dict_place_t *new_directory(const wfe_dict_t *dict, size_t directory)
+{
+    const size_t bytes =
+        directory == 0 ? sizeof(struct dict_annex) : sizeof(dict_place_t) << directory;
+    dict_place_t *const places = wfe_arena_aligned_alloc(dict->arena, DICT_LINE_BYTES, bytes);
+    /* All of an annex is atomic words too. */
+    for (size_t i = 0; places != NULL && i < bytes / sizeof *places; i++) {
+        atomic_init(&places[i], 0);
+    }
+    return places;
+}
+
+/* Sees to it that bucket `index` has a place. All buckets before it have one. */
+static bool provide_directory(wfe_dict_t *dict, uint32_t index)
 {
     const size_t directory = dict_top_bit((index >> dict->pace.segment_bits) + 1);
     if (atomic_load(&dict->directories[directory]) != NULL) {
         return true;
     }
-    const size_t count = (size_t)1 << directory;
-    dict_place_t *const places = wfe_alloc_block(self, count * sizeof *places);
-    if (places == NULL) {
-        return false;
+    if (directory != 0 && directory < DICT_INNER_DIRECTORIES) {
+        atomic_store(&dict->directories[directory],
+                     &dict_annex(dict)->places[((size_t)1 << directory) - 1]);
+        return true;
     }
-    for (size_t i = 0; i < count; i++) {
-        atomic_init(&places[i], 0);
-    }
+    dict_place_t *const places = new_directory(dict, directory);
     dict_place_t *none = NULL;
-    if (!atomic_compare_exchange_strong(&dict->directories[directory], &none, places)) {
-        wfe_free_block(self, places);
+    if (places != NULL &&
+        !atomic_compare_exchange_strong(&dict->directories[directory], &none, places)) {
+        wfe_free(places);
     }
-    return true;
+    return places != NULL;
 }
 
 static void link_bucket(const wfe_dict_t *dict, wfe_thread_t *self, dict_link_t *bucket,
@@ -86,7 +101,7 @@ static void rewire(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_segme
                    uint32_t first, bool linking)
 {
     const uint32_t count = dict_segment_buckets(dict);
-    for (uint32_t i = first == 0 ? 1 : 0; i < count; i++) {
+    for (uint32_t i = 0; i < count; i++) {
         wfe_enter(self);
         if (i + PREFETCH_BUCKETS < count) {
             const uint32_t ahead = first + i + PREFETCH_BUCKETS;
@@ -94,7 +109,7 @@ static void rewire(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_segme
             dict_prefetch_entry(dict_bucket(dict, self, parent));
         }
         if (linking) {
-            link_bucket(dict, self, &segment->buckets[i], dict_fence(first + i, segment));
+            link_bucket(dict, self, &segment->buckets[i], dict_fence(first + i, segment->stamp));
         } else {
             unlink_bucket(dict, self, &segment->buckets[i], first + i);
         }
@@ -103,7 +118,7 @@ static void rewire(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_segme
 }
 
 /* Puts `segment` in the empty place that held `seen`. False if the place has changed. */
-static bool fill_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uintptr_t seen,
+static bool fill_place(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uintptr_t seen,
                        struct dict_segment *segment)
 {
     dict_place_t *const place = dict_place(dict, first);
@@ -114,6 +129,9 @@ static bool fill_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t firs
     }
     rewire(dict, self, segment, first, true);
     atomic_store(place, filled);
+    if (first == 0) {
+        atomic_store(&dict->ready_places, place);
+    }
     return true;
 }
 
@@ -131,10 +149,18 @@ static void empty_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t fir
     }
 }
 
+/* Has a later review look for missing segments from bucket `first` on, which is not 0. */
+static void note_hole(wfe_dict_t *dict, uint32_t first)
+{
+    uint32_t noted = atomic_load(&dict->first_hole);
+    while ((noted == 0 || noted > first) &&
+           !atomic_compare_exchange_strong(&dict->first_hole, &noted, first)) {
+    }
+}
+
 /* Makes the place of bucket `first` agree with `buckets`, and uses or frees `spare`. It goes round
  * again only if another thread has moved `buckets` or taken the place meanwhile. */
-static void settle(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first,
-                   struct dict_segment *spare)
+static void settle(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, struct dict_segment *spare)
 {
     for (;;) {
         const uintptr_t seen = atomic_load(dict_place(dict, first));
@@ -148,6 +174,7 @@ static void settle(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first,
         }
         spare = spare != NULL ? spare : new_segment(dict, self);
         if (spare == NULL) {
+            note_hole(dict, first);
             break;
         }
         spare = fill_place(dict, self, first, seen, spare) ? NULL : spare;
@@ -159,7 +186,7 @@ static void settle(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first,
 static bool grow(wfe_dict_t *dict, wfe_thread_t *self, uint32_t buckets)
 {
     struct dict_segment *const segment =
-        provide_directory(dict, self, buckets) ? new_segment(dict, self) : NULL;
+        provide_directory(dict, buckets) ? new_segment(dict, self) : NULL;
     if (segment == NULL) {
         return false;
     }
@@ -172,29 +199,73 @@ static bool grow(wfe_dict_t *dict, wfe_thread_t *self, uint32_t buckets)
     return true;
 }
 
+/* A segment is missing if it was wanted back while it was being removed, and memory was short. This
+ * tries to replace the first such, and leaves the search for others to the next review. */
+static void mend_hole(wfe_dict_t *dict, wfe_thread_t *self)
+{
+    const uint32_t step = dict_segment_buckets(dict);
+    for (uint32_t first = atomic_exchange(&dict->first_hole, 0);
+         first != 0 && first < atomic_load(&dict->buckets); first += step) {
+        if ((atomic_load(dict_place(dict, first)) & PLACE_FILLED) == 0) {
+            note_hole(dict, first + step);
+            settle(dict, self, first, NULL);
+            return;
+        }
+    }
+}
+
+/* The buckets that keys are spread over. */
+static size_t room_in(const wfe_dict_t *dict, uint32_t buckets)
+{
+    return buckets != 0 ? buckets : dict_starter_count(dict);
+}
+
 void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
 {
     const int saved_errno = errno;
     const size_t keys = wfe_dict_size(dict);
     uint32_t buckets = atomic_load(&dict->buckets);
     const uint32_t fewer = buckets - dict_segment_buckets(dict);
-    if (keys * BUCKETS_PER_KEY > buckets && buckets < MAX_BUCKETS) {
+    if (keys * BUCKETS_PER_KEY > room_in(dict, buckets) && buckets < DICT_MAX_BUCKETS) {
         (void)grow(dict, self, buckets);
-    } else if (keys * MOST_BUCKETS_PER_KEY <= fewer && fewer >= dict->fewest_buckets &&
+    } else if (buckets > dict->fewest_buckets && keys * MOST_BUCKETS_PER_KEY <= fewer &&
                atomic_compare_exchange_strong(&dict->buckets, &buckets, fewer)) {
         settle(dict, self, fewer, NULL);
+    }
+    if (atomic_load(&dict->first_hole) != 0) {
+        mend_hole(dict, self);
     }
     errno = saved_errno;
 }
 
+struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self, size_t bytes)
+{
+    const bool is_behind = wfe_dict_size(dict) > room_in(dict, atomic_load(&dict->buckets));
+    if (is_behind) {
+        wfe_dict_review(dict, self);
+    }
+    struct dict_entry *const entry = wfe_alloc_block(self, bytes);
+    /* A caller that is refused makes room, and comes back. Relaxed: it is only a hint. */
+    const bool starved = is_behind && entry == NULL;
+    if (starved != dict_is_starved(dict)) {
+        atomic_store_explicit(&dict->starved, starved, memory_order_relaxed);
+    }
+    return entry;
+}
+
+/* Relaxed: whoever knows that the writers are done has synchronized with them. */
+static uint64_t balance_of(const struct dict_tally *tally)
+{
+    return atomic_load_explicit(&tally->added, memory_order_relaxed) -
+           atomic_load_explicit(&tally->removed, memory_order_relaxed);
+}
+
 size_t wfe_dict_size(const wfe_dict_t *dict)
 {
-    uint64_t keys = 0;
-    for (const struct dict_tally *tally = dict->tallies; tally < dict->tallies + DICT_TALLIES;
-         tally++) {
-        /* Relaxed: whoever knows that the writers are done has synchronized with them. */
-        keys += atomic_load_explicit(&tally->added, memory_order_relaxed) -
-                atomic_load_explicit(&tally->removed, memory_order_relaxed);
+    const struct dict_annex *const annex = dict_annex(dict);
+    uint64_t keys = balance_of(&dict->tally);
+    for (unsigned i = 0; annex != NULL && i < DICT_TALLIES; i++) {
+        keys += balance_of(&annex->lines[i].tally);
     }
     /* A key's removal may be counted before its addition is. */
     return (int64_t)keys < 0 ? 0 : keys;
@@ -202,76 +273,21 @@ size_t wfe_dict_size(const wfe_dict_t *dict)
 
 bool wfe_dict_table_init(wfe_dict_t *dict, wfe_thread_t *self, size_t expected)
 {
-    for (unsigned i = 0; i < DICT_INNER_DIRECTORIES; i++) {
-        atomic_init(&dict->directories[i], &dict->inner_places[(1U << i) - 1]);
+    const uint32_t starters = dict_starter_count(dict);
+    const int unused_bits = __builtin_clz(starters - 1);
+    uintptr_t next = LINK_END;
+    for (uint32_t rank = starters; rank-- > 0;) {
+        const uint32_t index = dict_reverse(rank) >> unused_bits;
+        atomic_init(&dict->starters[index], next);
+        next = dict_fence(index, STARTER_STAMP);
     }
-    struct dict_segment *const segment = new_segment(dict, self);
-    if (segment == NULL) {
-        return false;
-    }
-    atomic_init(&segment->buckets[0], LINK_END);
-    dict->fewest_buckets = dict_segment_buckets(dict);
-    atomic_init(&dict->buckets, dict->fewest_buckets);
-    (void)fill_place(dict, self, 0, 0, segment);
-    while (dict->fewest_buckets < expected * BUCKETS_PER_KEY) {
-        if (!grow(dict, self, dict->fewest_buckets)) {
+    uint32_t buckets = 0;
+    for (; room_in(dict, buckets) < expected * BUCKETS_PER_KEY;
+         buckets += dict_segment_buckets(dict)) {
+        if (!grow(dict, self, buckets)) {
             return false;
         }
-        dict->fewest_buckets += dict_segment_buckets(dict);
     }
+    dict->fewest_buckets = buckets != 0 ? buckets : dict_segment_buckets(dict);
     return true;
-}
-
-/* Drops the entries from a bucket up to the next one whose place is not busy. A fork can leave a
- * place busy for ever, and then only the list tells which of its buckets are linked. */
-static void drop_from(const wfe_dict_t *dict, const dict_link_t *link, dict_drop_t *drop)
-{
-    for (uintptr_t member = dict_member(atomic_load(link)); member != LINK_END;) {
-        if ((member & LINK_FENCE) == 0) {
-            struct dict_entry *const entry = dict_entry_of(member);
-            member = dict_member(atomic_load(&entry->next));
-            drop(dict, entry);
-            continue;
-        }
-        const uint32_t index = dict_fence_index(member);
-        const uintptr_t place = atomic_load(dict_place(dict, index));
-        if ((place & PLACE_BUSY) == 0) {
-            return;
-        }
-        member = dict_member(atomic_load(dict_bucket_in(dict, place, index)));
-    }
-}
-
-/* Directories are made in order, so the places that exist are the first so many. */
-static size_t place_count(const wfe_dict_t *dict)
-{
-    unsigned directories = 0;
-    while (directories < DICT_DIRECTORIES && atomic_load(&dict->directories[directories]) != NULL) {
-        directories++;
-    }
-    return ((size_t)1 << directories) - 1;
-}
-
-/* It goes through the buckets in the order of memory, which is much faster than the list's. */
-void wfe_dict_table_free(wfe_dict_t *dict, dict_drop_t *drop)
-{
-    const size_t step = dict_segment_buckets(dict);
-    const size_t all = place_count(dict) * step;
-    const size_t end = all < MAX_BUCKETS ? all : MAX_BUCKETS;
-    for (size_t first = 0; first < end; first += step) {
-        const uintptr_t place = atomic_load(dict_place(dict, (uint32_t)first));
-        const bool is_idle = (place & (PLACE_FILLED | PLACE_BUSY)) == PLACE_FILLED;
-        for (uint32_t i = 0; is_idle && i < step; i++) {
-            drop_from(dict, dict_bucket_in(dict, place, i), drop);
-        }
-    }
-    for (size_t first = 0; first < end; first += step) {
-        const uintptr_t place = atomic_load(dict_place(dict, (uint32_t)first));
-        if ((place & PLACE_FILLED) != 0) {
-            wfe_free(dict_segment_in(place));
-        }
-    }
-    for (unsigned i = DICT_INNER_DIRECTORIES; i < DICT_DIRECTORIES; i++) {
-        wfe_free(atomic_load(&dict->directories[i]));
-    }
 }

@@ -5,21 +5,31 @@
 #include "table.h"
 
 /* Gives a dictionary that no other thread knows its table. On false, errno tells why, and
- * wfe_dict_table_free() frees what was made. */
+ * wfe_dict_destroy() frees what was made. */
 bool wfe_dict_table_init(wfe_dict_t *dict, wfe_thread_t *self, size_t expected);
-
-typedef void dict_drop_t(const wfe_dict_t *dict, struct dict_entry *entry);
-
-/* Frees the segments and the directories, and passes each entry that is still linked to `drop`. */
-void wfe_dict_table_free(wfe_dict_t *dict, dict_drop_t *drop);
 
 /* Adds or removes one segment, if the number of keys calls for it. Cannot fail. */
 void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self);
 
+/* Allocates an entry when memory is short, outside any section of the call. A table that has fallen
+ * behind gets its turn first. */
+struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self,
+                                                 size_t bytes);
+
+/* Whether the next entry must come from that function. Relaxed: it is only a hint. */
+static inline bool dict_is_starved(const wfe_dict_t *dict)
+{
+    return atomic_load_explicit(&dict->starved, memory_order_relaxed);
+}
+
 /* Counts a key that was added or removed, and now and then reviews the table's size. */
 CONTAINER_INLINE void dict_count(wfe_dict_t *dict, wfe_thread_t *self, bool added)
 {
-    struct dict_tally *const tally = &dict->tallies[wfe_thread_index(self) % DICT_TALLIES];
+    struct dict_annex *const annex = dict_annex(dict);
+    struct dict_tally *const tally =
+        __builtin_expect(annex != NULL, 1)
+            ? &annex->lines[wfe_thread_index(self) % DICT_TALLIES].tally
+            : &dict->tally;
     /* Relaxed: a tally orders nothing. */
     const uint64_t before =
         atomic_fetch_add_explicit(added ? &tally->added : &tally->removed, 1, memory_order_relaxed);

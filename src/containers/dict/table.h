@@ -20,6 +20,12 @@
  * Buckets come in segments, a block each. Directory d has the places of 2^d segments; directories
  * never move, and last as long as the dictionary.
  *
+ * A small dictionary has no segment. It makes do with the *starters*: a few buckets in its own
+ * block, which are linked for good. Later each of them stands just before the bucket of its index.
+ *
+ * This shape was chosen over open addressing because nothing is ever frozen or copied. So removing
+ * needs no memory, a failed resize loses nothing, and a position in the list stays valid.
+ *
  * Every atomic operation is sequentially consistent, unless it says otherwise.
  */
 #ifndef WFE_CONTAINERS_DICT_TABLE_H
@@ -38,22 +44,32 @@ enum {
     LINK_PENDING = 2, /* the bucket that holds this link may not be in the list yet */
     LINK_FENCE = 4,   /* the link leads to a bucket, and has its index and its segment's stamp */
     LINK_FLAGS = LINK_DEAD | LINK_PENDING | LINK_FENCE,
+    LINK_SHORT = 8, /* in a link to an entry: that is a short one */
     STAMP_SHIFT = 3,
     INDEX_SHIFT = 32,
     TAG_SHIFT = 48, /* Linux gives no higher address unless it is asked to */
-    LAST_STAMP = (1 << (INDEX_SHIFT - STAMP_SHIFT)) - 1
+    STARTER_STAMP = (1 << (INDEX_SHIFT - STAMP_SHIFT)) - 1,
+    LAST_STAMP = STARTER_STAMP - 1
 };
 
+#define DICT_MAX_BUCKETS (UINT32_C(1) << DICT_HASH_BITS)
 #define LINK_TAG (UINTPTR_MAX << TAG_SHIFT)
 /* The fence that ends the list. Its index comes after every hash. */
 #define LINK_END ((uintptr_t)UINT32_MAX << INDEX_SHIFT | LINK_FENCE)
 
-/* With a key of up to 32 bytes it is no larger than a cache line. */
+/* With a key of up to 32 bytes it is no larger than a cache line. A *short* entry has a key of 8
+ * bytes in place of the hash and the size, and so fits a block of 32 bytes rather than 48. Its hash
+ * is computed again when the tag does not settle a comparison. */
 struct dict_entry {
     dict_link_t next;
     _Atomic uintptr_t value; /* a value word; see map.h */
-    uint32_t hash;
-    uint32_t key_size;
+    union {
+        struct {
+            uint32_t hash;
+            uint32_t key_size;
+        };
+        unsigned char short_key[sizeof(uint64_t)];
+    };
     unsigned char key[];
 };
 
@@ -80,16 +96,25 @@ enum {
     DICT_LINE_BYTES = 64,
     DICT_TALLIES = 16,
     DICT_DIRECTORIES = DICT_HASH_BITS,
-    /* These are part of the dictionary's block, one after the other. Each would otherwise take a
-     * page for its size class. */
+    /* These are part of the annex, one after the other. Each would otherwise take a page for its
+     * size class. */
     DICT_INNER_DIRECTORIES = 8,
-    DICT_INNER_PLACES = (1 << DICT_INNER_DIRECTORIES) - 1
+    DICT_INNER_PLACES = (1 << DICT_INNER_DIRECTORIES) - 1,
+    /* The first review comes at 64 keys, so a starter has about two at most. */
+    DICT_STARTERS = 32
 };
 
-/* Threads count in different cache lines, by their index. */
 struct dict_tally {
-    _Alignas(DICT_LINE_BYTES) _Atomic uint64_t added;
-    _Atomic uint64_t removed;
+    _Atomic uint64_t added, removed;
+};
+
+/* What a small dictionary does without. It is made just before the first segment. */
+struct dict_annex {
+    dict_place_t places[DICT_INNER_PLACES];
+    /* Threads count in different cache lines, by their index. */
+    struct {
+        _Alignas(DICT_LINE_BYTES) struct dict_tally tally;
+    } lines[DICT_TALLIES];
 };
 
 struct wfe_dict {
@@ -97,13 +122,17 @@ struct wfe_dict {
     uint64_t (*hash)(const void *key, size_t key_size, uint64_t seed);
     struct dict_pace pace;
     bool owns_values;
+    atomic_bool starved;   /* the table must get memory before the next entry does */
     uint32_t segment_mask; /* the bits of an index that pick a bucket within its segment */
     uint32_t fewest_buckets;
+    _Atomic uint32_t first_hole; /* 0; or from this bucket on, a segment may be missing */
     struct dict_secret secret;
-    _Atomic uint32_t buckets; /* how many a search may start from: whole segments */
+    _Atomic uint32_t buckets; /* how many a search may start from: whole segments, perhaps none */
+    /* The annex's places, once all of the first segment is linked. Tags rely on that. */
+    _Atomic(const dict_place_t *) ready_places;
     _Atomic(dict_place_t *) directories[DICT_DIRECTORIES];
-    dict_place_t inner_places[DICT_INNER_PLACES];
-    struct dict_tally tallies[DICT_TALLIES];
+    struct dict_tally tally; /* counts until there is an annex */
+    dict_link_t starters[DICT_STARTERS];
 };
 
 /* As wfe_dict_create(). */
@@ -124,14 +153,16 @@ static inline dict_place_t *dict_place(const wfe_dict_t *dict, uint32_t index)
     return &atomic_load(dict->directories + directory)[number ^ (size_t)1 << directory];
 }
 
-/* The same for an index below `buckets`. It spares a load for a table that may fit the processor's
- * caches, where that shows. It goes by the table's size, which the processor can predict. */
-static inline const dict_place_t *dict_place_below(const wfe_dict_t *dict, uint32_t index,
-                                                   uint32_t buckets)
+/* Directory 0 is the start of the annex. NULL if there is none yet. */
+static inline struct dict_annex *dict_annex(const wfe_dict_t *dict)
 {
-    return __builtin_expect(buckets >> dict->pace.segment_bits <= DICT_INNER_PLACES, 1)
-               ? dict->inner_places + (index >> dict->pace.segment_bits)
-               : dict_place(dict, index);
+    return (struct dict_annex *)atomic_load(&dict->directories[0]);
+}
+
+/* The starters in use: no more than a segment has buckets. */
+static inline uint32_t dict_starter_count(const wfe_dict_t *dict)
+{
+    return (dict->segment_mask & (DICT_STARTERS - 1)) + 1;
 }
 
 static inline uint32_t dict_segment_buckets(const wfe_dict_t *dict)
@@ -157,9 +188,14 @@ static inline uint32_t dict_index(uint32_t hash, uint32_t buckets)
     return hash & mask >> ((hash & mask) >= buckets);
 }
 
-static inline uintptr_t dict_fence(uint32_t index, const struct dict_segment *segment)
+static inline uintptr_t dict_fence(uint32_t index, uintptr_t stamp)
 {
-    return (uintptr_t)index << INDEX_SHIFT | segment->stamp << STAMP_SHIFT | LINK_FENCE;
+    return (uintptr_t)index << INDEX_SHIFT | stamp << STAMP_SHIFT | LINK_FENCE;
+}
+
+static inline bool dict_is_starter(uintptr_t fence)
+{
+    return (uint32_t)fence >> STAMP_SHIFT == STARTER_STAMP;
 }
 
 static inline uint32_t dict_fence_index(uintptr_t fence)
@@ -176,7 +212,21 @@ static inline uintptr_t dict_tag(const wfe_dict_t *dict, uint32_t hash)
 
 static inline struct dict_entry *dict_entry_of(uintptr_t member)
 {
-    return (struct dict_entry *)(member & ~LINK_TAG);
+    return (struct dict_entry *)(member & ~(LINK_TAG | LINK_SHORT));
+}
+
+/* Whether such a key has a short entry. A config's own hash is called only once for each call. */
+static inline bool dict_is_short(const wfe_dict_t *dict, size_t key_size)
+{
+    return key_size == sizeof(uint64_t) && __builtin_expect(dict->hash == NULL, 1);
+}
+
+/* Reverses the order of the bits, which turns the list's order into that of numbers, and back. */
+static inline uint32_t dict_reverse(uint32_t bits)
+{
+    bits = (bits & 0x55555555U) << 1 | (bits >> 1 & 0x55555555U);
+    bits = (bits & 0x33333333U) << 2 | (bits >> 2 & 0x33333333U);
+    return __builtin_bswap32((bits & 0x0F0F0F0FU) << 4 | (bits >> 4 & 0x0F0F0F0FU));
 }
 
 /* Where the reserved words of map.h lie. It must not move: programs can store every other pointer.
