@@ -12,7 +12,8 @@ void peer_start(void)
 /* Waits for a batch more, or for as many as are pinned, so that rescanning those costs little. */
 static void plan_cleanup(wfe_thread_t *self)
 {
-    self->due = self->count + (self->count > peers.batch ? self->count : peers.batch);
+    const bool waits_longer = PEER_ERA_ALLOCATIONS == 0 && self->count > peers.batch;
+    self->due = self->count + (waits_longer ? self->count : peers.batch);
     if (mi_usable_size(self->retired) < self->due * sizeof *self->retired) {
         self->retired = mi_reallocn(self->retired, self->due, sizeof *self->retired);
     }
@@ -44,7 +45,9 @@ static bool is_pinned(struct retired node, const struct interval *intervals, uns
 
 void eras_cleanup(wfe_thread_t *self)
 {
-    atomic_fetch_add(&era_clock.now, 1);
+    if (PEER_ERA_ALLOCATIONS == 0) {
+        atomic_fetch_add(&era_clock.now, 1);
+    }
     unsigned intervals = 0;
     for (unsigned i = 0; i < atomic_load(&peers.count); i++) {
         intervals += eras_reserved(&peers.threads[i], self->intervals + intervals);

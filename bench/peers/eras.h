@@ -39,7 +39,9 @@ void eras_cleanup(wfe_thread_t *self);
 
 static inline void peer_stamp(wfe_thread_t *self, void *header)
 {
-    (void)self;
+    if (peer_advance_is_due(&self->peer)) {
+        atomic_fetch_add(&era_clock.now, 1);
+    }
     *(uint64_t *)header = atomic_load(&era_clock.now);
 }
 

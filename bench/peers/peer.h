@@ -24,6 +24,13 @@ enum {
     PEER_APART = 128
 };
 
+/* With 0, a scheme's clock advances at each cleanup. Otherwise it has the pace of the paper's
+ * benchmark: a thread advances it after this many allocations times the number of threads, and
+ * cleans up after each batch, however much is pinned. */
+#ifndef PEER_ERA_ALLOCATIONS
+#define PEER_ERA_ALLOCATIONS 0
+#endif
+
 typedef struct wfe_thread wfe_thread_t;
 
 typedef struct wfe_slot {
@@ -33,6 +40,7 @@ typedef struct wfe_slot {
 struct peer {
     _Alignas(PEER_APART) wfe_slot_t slots[PEER_SLOTS];
     unsigned index;
+    unsigned allocations; /* counted only at the paper's pace */
 };
 
 struct peers {
@@ -47,6 +55,19 @@ extern struct peers peers;
 void peer_start(void);
 void peer_attach(wfe_thread_t *self);
 uint64_t peer_unreclaimed(const wfe_thread_t *thread);
+
+/* Counts an allocation, and tells whether it advances the clock. The threads' turns are spread
+ * evenly, as they would be after a long run. */
+static inline bool peer_advance_is_due(struct peer *self)
+{
+    if (PEER_ERA_ALLOCATIONS == 0) {
+        return false;
+    }
+    if (++self->allocations == PEER_ERA_ALLOCATIONS * peers.max_threads) {
+        self->allocations = 0;
+    }
+    return self->allocations == PEER_ERA_ALLOCATIONS * self->index;
+}
 
 static inline void *peer_load(const volatile void *source)
 {
