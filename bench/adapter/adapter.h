@@ -6,6 +6,8 @@
  *     ADAPT_SECTION    an operation is a section, and each protect is a wfe_read()
  *     ADAPT_UNBOUNDED  an operation is an unbounded section, and each protect is a plain load
  *
+ * ADAPT_WALK may be added to ADAPT_SECTION. The list and the hash map then search with a walk.
+ *
  * A section keeps all that the slots would have kept, so code that is right with slots stays right:
  * it already checks each link that it read from a node which may be unlinked, and it uses no node
  * after publishing it unless it has read that node again, so it needs no wfe_cover().

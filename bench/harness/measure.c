@@ -203,6 +203,12 @@ static void measure(const struct runner *runners, double seconds, bool with_late
     }
     printf("mops=%.6g unreclaimed=%.0f rss_kib=%.0f", (double)counted / count.seconds / 1e6,
            count.mean_unreclaimed, peak_resident_kib());
+#ifdef ADAPT_WALK
+    /* Too high if anything: each operation has a walk, and the other phases' lapses count too. */
+    wfe_stats_t stats;
+    wfe_arena_stats(arena, &stats);
+    printf(" lapses=%.3g", 1e6 * (double)stats.lapses / (double)counted);
+#endif
     if (with_latency) {
         print_latencies(runners, tick);
     }

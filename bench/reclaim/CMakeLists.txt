@@ -25,6 +25,23 @@ endfunction()
 add_adapted(libwfe-slot ADAPT_SLOTS)
 add_adapted(libwfe-section ADAPT_SECTION)
 add_adapted(libwfe-unbounded ADAPT_UNBOUNDED)
+add_adapted(libwfe-walk ADAPT_SECTION)
+
+# --against may give a version without walks, which is then compared with its sections.
+if(EXISTS ${WFE_SOURCE}/src/reclaim/walk.c)
+  set(paper ${WFE_SOURCE}/src/containers/paper)
+  set(anchor "CONTAINER_INLINE bool list_find(")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${paper}/sorted_list.h)
+  file(READ ${paper}/sorted_list.h original)
+  string(REPLACE "${anchor}" "#include \"walk_search.h\"\n${anchor}" walking "${original}")
+  if(walking STREQUAL original)
+    message(FATAL_ERROR "sorted_list.h no longer has \"${anchor}\"")
+  endif()
+  file(CONFIGURE OUTPUT walking_list.h CONTENT "#include \"adapter.h\"\n${walking}" @ONLY)
+  target_compile_definitions(measure_libwfe-walk PRIVATE ADAPT_WALK)
+  target_include_directories(measure_libwfe-walk PRIVATE ../adapter ${paper})
+  target_compile_options(measure_libwfe-walk PRIVATE --include=${PROJECT_BINARY_DIR}/walking_list.h)
+endif()
 
 # add_peer(NAME STEM [SOURCES file...] [LIBRARIES name...]): the scheme in peers/STEM.h and .c.
 function(add_peer name stem)

@@ -9,6 +9,7 @@ NO_STALL = {"stall": "none"}
 
 SLOTS = Scheme("libwfe", "measure_libwfe", Role.OURS, "libwfe, slots")
 SECTIONS = Scheme("libwfe-section", "measure_libwfe-section", Role.OURS, "libwfe, sections")
+WALKS = Scheme("libwfe-walk", "measure_libwfe-walk", Role.OURS, "libwfe, walks")
 UNBOUNDED = Scheme("libwfe-unbounded", "measure_libwfe-unbounded", Role.OURS, "libwfe, unbounded sections")
 SLOTS_COMPILED_IN = Scheme("libwfe-slot", "measure_libwfe-slot", Role.OURS, "libwfe, slots, compiled in")
 LARGE_TABLE = Scheme("libwfe-4096", "measure_libwfe", Role.OURS, "libwfe, slots, max_threads 4,096", settings=(4096,))
@@ -38,6 +39,7 @@ def latency(name: str, title: str) -> Figure:
 
 UNRECLAIMED = Figure("unreclaimed", "Unreclaimed", "objects", less_is_better=True, is_speed=False)
 RESIDENT = Figure("rss_kib", "Peak resident memory", "MiB", less_is_better=True, divisor=1024, is_speed=False)
+LAPSES = Figure("lapses", "Lapses", "in a million operations", less_is_better=True, is_speed=False)
 P50 = latency("p50_ns", "Median")
 P99 = latency("p99_ns", "99th percentile")
 P9999 = latency("p9999_ns", "99.99th percentile")

@@ -19,10 +19,12 @@ STRUCTURES = {
 MIXES = {"write": "writes", "read": "90% reads", "lookup": "reads only", "relay": "relay"}
 STALLS = {"none": "", "held": ", stalled reader", "released": ", stalled reader lets go", "traced": ", memory during a stall"}
 KEYS = 100_000
+FEW_KEYS = 128  # a list that stays in the cache, and whose writers advance the era often
 
 WITH_SLOTS = (s.SLOTS, *s.RIVALS, *s.REFERENCES)
 WITH_SECTIONS = (s.SECTIONS, *WITH_SLOTS)
-EVERY_WAY = (s.SECTIONS, s.UNBOUNDED, s.SLOTS_COMPILED_IN, *WITH_SLOTS)
+WITH_WALKS = (s.WALKS, *WITH_SECTIONS)
+EVERY_WAY = (s.SECTIONS, s.WALKS, s.UNBOUNDED, s.SLOTS_COMPILED_IN, *WITH_SLOTS)
 ON_ONE_OBJECT = (s.SECTIONS, s.SLOTS, s.UNBOUNDED, s.SLOT_KEPT, *s.RIVALS, s.CK_HP_KEPT)
 
 
@@ -38,7 +40,7 @@ def case(
     work = "{threads} reader{s}" if structure == "object" else MIXES[mix] + ", {threads} thread{s}"
     return Case(
         key,
-        f"{STRUCTURES[structure]}, {work}{STALLS[stall]}" + f", {keys // KEYS} times the keys" * (keys != KEYS),
+        f"{STRUCTURES[structure]}, {work}{STALLS[stall]}" + f", {keys // KEYS} times the keys" * (keys > KEYS) + f", {keys} keys" * (keys < KEYS),
         structure + " {mix} {stall} {threads} {keys} {seconds} {setting}",
         threads,
         {"mix": mix, "stall": stall, "keys": keys},
@@ -67,13 +69,18 @@ CASES = (
     case("stall-memory", "hash_map", stall="traced", schemes=s.COMPARED),
     case("tree-write", "tree"),
     case("tree-read", "tree", "read"),
-    case("list-write", "list"),
-    case("list-read", "list", "read"),
+    case("list-write", "list", schemes=WITH_WALKS),
+    case("list-read", "list", "read", schemes=WITH_WALKS),
+    case("short-list-write", "list", keys=FEW_KEYS, schemes=(s.WALKS, s.SECTIONS, *s.RIVALS)),
+    case("short-list-read", "list", "read", keys=FEW_KEYS, schemes=(s.WALKS, s.SECTIONS, *s.RIVALS)),
     case("kp-queue", "kp_queue", schemes=WITH_SLOTS),
     case("turn-queue", "turn_queue", schemes=WITH_SLOTS),
     case("turn-queue-relay", "turn_queue", "relay", schemes=WITH_SLOTS),
     case("stack", "stack", schemes=WITH_SLOTS),
 )
+
+LISTS = ("list-write", "list-read", "short-list-write", "short-list-read")
+HASH_MAPS = ("hash-lookup", "hash-read", "hash-write")
 
 GOALS = (
     Goal("object", THROUGHPUT, s.SECTIONS, (s.LIBURCU,), 0.9),
@@ -84,6 +91,9 @@ GOALS = (
     Goal("hash-32-a-core", THROUGHPUT, s.SECTIONS, s.RIVALS, 1.0),
     Goal("hash-stalled", THROUGHPUT, s.SECTIONS, (s.SECTIONS_UNSTALLED,), 0.95),
     Goal("hash-stalled", THROUGHPUT, s.SLOTS, (s.SLOTS_UNSTALLED,), 0.95),
+    *(Goal(key, THROUGHPUT, s.WALKS, (s.LIBURCU,), 0.95) for key in LISTS),
+    *(Goal(key, THROUGHPUT, s.WALKS, (s.SECTIONS,), 1.0) for key in HASH_MAPS),
+    *(Goal(key, s.LAPSES, s.WALKS, (), 100) for key in (*LISTS, *HASH_MAPS)),
 )
 
 CHARTS = (
@@ -109,7 +119,7 @@ SUITE = Suite(
     "Reading and reclaiming",
     s.COMPARED,
     CASES,
-    (THROUGHPUT, s.UNRECLAIMED, s.RESIDENT, s.P50, s.P99, s.P9999, s.LONGEST),
+    (THROUGHPUT, s.UNRECLAIMED, s.RESIDENT, s.P50, s.P99, s.P9999, s.LONGEST, s.LAPSES),
     packages=("libck-dev", "liburcu-dev"),
     goals=GOALS,
     charts=CHARTS,

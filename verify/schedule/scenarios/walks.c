@@ -151,6 +151,12 @@ static void race_walk_nested(void)
     scene_close();
 }
 
+static bool is_around_reach(const struct actor *actor)
+{
+    return actor->next.address == (uintptr_t)&scene.records[reader->index]->handle.walk_era ||
+           (is_write(actor) && is_watched(actor));
+}
+
 /* The walker publishes a later era in the middle of a scan. */
 static void race_walk_scan(void)
 {
@@ -159,7 +165,7 @@ static void race_walk_scan(void)
     pause_at_any(reader, is_watched);
     pass_eras(WALK_GRACE / 2);
     actor_begin(cleaner, retire_old_and_young);
-    pause_at_any(cleaner, is_watched);
+    pause_at_any(cleaner, is_around_reach);
     actor_finish(reader);
     actor_finish(cleaner);
     scene_close();
@@ -224,7 +230,7 @@ static void walks(void)
         user_exchange(&item->link, user_load(&scene.root));
         user_exchange(&scene.root, item);
     }
-    interleave(WALKERS + 1, walk_or_change);
+    (one_in(2) ? interleave : interleave_with_ticker)(WALKERS + 1, walk_or_change);
     for (struct item *item; (item = user_load(&scene.root)) != NULL;) {
         user_exchange(&scene.root, user_load(&item->link));
         item_retire(item);
