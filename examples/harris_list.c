@@ -1,7 +1,7 @@
 /*
  * Harris's lock-free list ("A Pragmatic Implementation of Non-Blocking Linked-Lists", DISC 2001).
- * Its search passes through chains of removed nodes, and unlinks a whole chain at once. The comments
- * mark what libwfe adds.
+ * Its search passes through chains of removed nodes, and unlinks a whole chain at once. The
+ * comments mark what libwfe adds.
  */
 #include <assert.h>
 #include <limits.h>
@@ -139,8 +139,8 @@ static void scan(wfe_thread_t *self, void (*visit)(long key))
         wfe_walk_t walk = wfe_walk_begin(self);
         node = &head;
         struct node *next;
-        for (int visits = 0; visits < KEYS_PER_SECTION && node != &tail &&
-                             wfe_follow(&walk, &node->next, &next);) {
+        for (int visits = 0;
+             visits < KEYS_PER_SECTION && node != &tail && wfe_follow(&walk, &node->next, &next);) {
             if (node->key > last && !is_marked(next)) {
                 visit(last = node->key);
                 visits++;

@@ -1,5 +1,5 @@
-/* One thread replaces the log file while others write to it. A FILE is not a block, so a deferred
- * call closes it. */
+/* One thread replaces the log file while others write to it. A FILE is not a block, so a small
+ * object stands for it, and that object's destructor closes it. */
 #include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -15,7 +15,6 @@ enum {
 };
 
 static FILE *_Atomic log_file;
-static uint64_t log_born; /* only the one thread that replaces the file uses this */
 static atomic_long logged_bytes;
 
 static void log_line(wfe_thread_t *self, const char *line)
@@ -25,33 +24,36 @@ static void log_line(wfe_thread_t *self, const char *line)
     wfe_leave(self);
 }
 
-static void close_log(void *file)
+static FILE **log_ticket; /* stands for log_file; only the thread that replaces the file uses it */
+
+static void close_log(void *ticket)
 {
+    FILE *const file = *(FILE **)ticket;
     logged_bytes += ftell(file);
     fclose(file);
 }
 
-static void replace_log(wfe_thread_t *self, FILE *fresh)
+/* Cannot fail, also at the arena's limit and inside a section. */
+static void replace_log(FILE **ticket)
 {
-    const uint64_t old_born = log_born;
-    log_born = wfe_era(self); /* before `fresh` is published */
-    FILE *const old = atomic_exchange(&log_file, fresh);
-    if (old != NULL && wfe_defer(self, close_log, old, old_born) != 0) {
-        /* There was no memory to record the call, so wait for the readers here. */
-        if (wfe_synchronize(NULL, -1) == 0) {
-            close_log(old);
-        }
-    }
+    atomic_store(&log_file, ticket != NULL ? *ticket : NULL);
+    wfe_retire(log_ticket);
+    log_ticket = ticket;
 }
 
 static bool open_next_log(wfe_thread_t *self)
 {
     FILE *const fresh = tmpfile();
     if (fresh == NULL) {
-        perror("tmpfile");
         return false;
     }
-    replace_log(self, fresh);
+    FILE **const ticket = wfe_alloc_object(self, sizeof(FILE *), close_log); /* before publishing */
+    if (ticket == NULL) {
+        fclose(fresh);
+        return false;
+    }
+    *ticket = fresh;
+    replace_log(ticket);
     return true;
 }
 
@@ -82,10 +84,11 @@ int main(void)
         pthread_join(threads[--started], NULL);
     }
     if (!ok) {
+        perror("log_rotation");
         return 1;
     }
 
-    replace_log(self, NULL);
+    replace_log(NULL);
     if (wfe_barrier(NULL, -1) != 0) { /* every close_log has returned after this */
         fprintf(stderr, "%s\n", wfe_last_error());
         return 1;

@@ -26,8 +26,7 @@ static pthread_mutex_t writer_lock = PTHREAD_MUTEX_INITIALIZER;
 static atomic_int nodes; /* allocated and not yet reclaimed */
 static atomic_bool done;
 
-/* Gives the value of `key`, or -1. The walk may pass through nodes that are already unlinked, which
- * only an unbounded section allows. */
+/* Gives the value of `key`, or -1. It may pass through nodes that are already unlinked. */
 static int lookup(wfe_thread_t *self, int key)
 {
     wfe_enter_unbounded(self);                    /* rcu_read_lock */

@@ -96,7 +96,8 @@ static bool contains(wfe_thread_t *self, long key)
     return found;
 }
 
-/* The inserter calls this when it has made its last link, and the remover when it has marked all. */
+/* The inserter calls this when it has made its last link, and the remover when it has marked all.
+ */
 static void disown(wfe_thread_t *self, struct node *node)
 {
     if (atomic_fetch_sub(&node->owners, 1) == 1) {
@@ -151,8 +152,9 @@ static bool insert(wfe_thread_t *self, long key, int height)
 static bool mark(struct node *node, int level)
 {
     struct node *next = atomic_load(&node->next[level]);
-    while (!is_marked(next) && !atomic_compare_exchange_weak(&node->next[level], &next,
-                                                            (struct node *)((uintptr_t)next | 1))) {
+    while (!is_marked(next) &&
+           !atomic_compare_exchange_weak(&node->next[level], &next,
+                                         (struct node *)((uintptr_t)next | 1))) {
     }
     return !is_marked(next);
 }

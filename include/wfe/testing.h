@@ -22,8 +22,9 @@ typedef struct wfe_stall wfe_stall_t;
  * at the end of its Nth protect in @p arena, with all of its reservations in place.
  *
  * @param arena The arena that the operation reads from. The thread takes one place in it.
- * @param nth_protect Counted from 1. Each wfe_read(), wfe_enter_unbounded() and
- * wfe_protect_value() counts as a protect. Those made by destructors do not count.
+ * @param nth_protect Counted from 1. Each wfe_read(), successful wfe_follow(),
+ * wfe_enter_unbounded() and wfe_protect_value() counts as a protect. Those made by destructors do
+ * not count.
  * @param operation Any code that protects, such as a lookup in the structure under test.
  * @param context Passed to @p operation.
  * @return The stall, or NULL: with ERANGE if the operation returned after fewer protects; with

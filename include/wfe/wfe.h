@@ -137,9 +137,17 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self);
 /** As wfe_malloc(), from the handle's arena. @p destroy, unless NULL, runs once, just before the
  * block is reclaimed.
  *
- * A destructor runs on any thread, inside a call that allocates, retires, frees or cleans up. It
- * may call the library: it has numbered slots of its own in the block's arena, and destructors that
- * it sets off run after it returns. It must return. */
+ * A retired block's destructor runs on any thread, inside a call that allocates, retires, frees,
+ * ends a hold, cleans up or waits in wfe_barrier(). If no reader pins the block and its thread
+ * retires such blocks more than about 50 microseconds apart, that is the call that retires it. The
+ * last of a quick burst, about an eighth of a large one, wait for a later such call. Without pause
+ * they run in batches.
+ *
+ * A destructor must return, or the blocks behind it are lost and wfe_barrier() never ends. So its
+ * thread cannot be cancelled meanwhile. It may call the library, and has numbered slots of its own
+ * in the block's arena. Destructors that it sets off run after it returns, so a chain of them needs
+ * no more stack than one. The chain must end, though a deferred call may defer itself again. If it
+ * calls wfe_barrier() or wfe_arena_destroy() on another arena, that arena's run at once. */
 WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
 
 /** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */
@@ -147,7 +155,8 @@ WFE_API void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, siz
                                        void (*destroy)(void *block));
 
 /** Keeps this one block from being reclaimed, also once it is retired, until wfe_unhold(). The
- * caller must protect, hold or own it. Holds are counted, up to 2^29 for a block. NULL is a no-op.
+ * caller must protect it with a section or a slot, hold it already, or not have published it yet.
+ * Holds are counted, up to 2^29 for a block. NULL is a no-op.
  * @return 0, or ENOMEM. A further hold on a block that has one needs no memory. */
 WFE_API int wfe_hold(const void *block);
 
@@ -164,6 +173,11 @@ WFE_API size_t wfe_cleanup(wfe_thread_t *self);
 
 /** Waits until all that any thread retired or deferred before the call is reclaimed, and its
  * destructors have finished. The caller need not be attached, and may run those destructors.
+ *
+ * It waits for holds on those blocks too, so end your own first. It covers the blocks that the
+ * destructors free, but not those that they retire: call it again for each such round. It may also
+ * wait for some that were retired after the call. Between checks it sleeps, for 20 microseconds at
+ * first and 4 milliseconds at most.
  * @param arena The arena; NULL for the default one.
  * @param timeout_ms The longest wait; below 0, for ever.
  * @return 0; ETIMEDOUT, with wfe_last_error() naming a thread that is in the way; or EDEADLK if the
@@ -205,7 +219,9 @@ enum {
     WFE_STRESS = 4,
     /** Run the destructors of retired blocks only in wfe_cleanup(), wfe_barrier(), a watchdog's
      * poll and wfe_arena_destroy(). For real-time threads, and for code that retires under a lock.
-     */
+     * Make sure that one of those happens regularly: the memory bound does not count the waiting
+     * blocks, and an allocation at the limit fails rather than run their destructors. wfe_free()
+     * still runs its block's destructor at once. */
     WFE_DEFER_DESTRUCTORS = 8
 };
 
@@ -235,10 +251,10 @@ typedef struct wfe_config {
  * @return The arena, or NULL with EINVAL or ENOMEM. */
 WFE_API wfe_arena_t *wfe_arena_create(const wfe_config_t *config);
 
-/** Runs the destructors of retired blocks, then releases every block. No thread may be using the
- * arena or its blocks; threads may still be attached, idle or exiting. NULL is a no-op. The default
- * arena is refused with EINVAL. Inside a watchdog's poll, an arena that has a watchdog is refused
- * with EDEADLK. */
+/** Runs the destructors of retired blocks, even of those with a hold, but not of live ones. Then it
+ * releases every block. No thread may be using the arena or its blocks; threads may still be
+ * attached, idle or exiting. NULL is a no-op. The default arena is refused with EINVAL. Inside a
+ * watchdog's poll, an arena that has a watchdog is refused with EDEADLK. */
 WFE_API void wfe_arena_destroy(wfe_arena_t *arena);
 
 /** Gives the arena behind wfe_malloc(). It has no limit and takes 1,024 threads.
