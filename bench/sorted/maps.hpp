@@ -1,6 +1,6 @@
 /*
  * The four maps behind one interface. Each maps a key to a word. No peer builds a std::string
- * unless it stores one. A scan passes each value to `visit` until that gives false.
+ * unless it stores one. A scan passes each key and value to `visit` until that gives false.
  */
 #ifndef WFE_BENCH_SORTED_MAPS_HPP
 #define WFE_BENCH_SORTED_MAPS_HPP
@@ -73,8 +73,9 @@ public:
     void scan(const Key &from, Visit visit)
     {
         const auto &bytes = ordered(from);
-        const auto relay = [](const void *, std::size_t, void *value, void *context) {
-            return (*static_cast<Visit *>(context))(reinterpret_cast<std::uintptr_t>(value));
+        const auto relay = [](const void *key, std::size_t size, void *value, void *context) {
+            return (*static_cast<Visit *>(context))(view_of(key, size),
+                                                    reinterpret_cast<std::uintptr_t>(value));
         };
         accept(wfe_sorted_scan(map_, &bytes, sizeof bytes, 0, relay, &visit), 0);
     }
@@ -85,6 +86,15 @@ public:
     }
 
 private:
+    static auto view_of(const void *key, [[maybe_unused]] std::size_t size)
+    {
+        if constexpr (std::is_same_v<Key, integer_key>) {
+            return be64toh(*static_cast<const std::uint64_t *>(key));
+        } else {
+            return std::string_view(static_cast<const char *>(key), size);
+        }
+    }
+
     static bool accept(int status, int answer)
     {
         require(status == 0 || status == answer, "a call on the sorted map failed");
@@ -130,7 +140,8 @@ public:
     void scan(const Key &from, Visit visit)
     {
         for (auto at = map_.lower_bound(from.view()); at != map_.end(); ++at) {
-            if (const std::uint64_t value = at->second; value != removed && !visit(value)) {
+            if (const std::uint64_t value = at->second;
+                value != removed && !visit(at->first, value)) {
                 return;
             }
         }
@@ -255,7 +266,8 @@ public:
     {
         const std::shared_lock reading(lock_);
         const auto end = map_.end();
-        for (auto at = map_.lower_bound(probe(from.view())); at != end && visit(at->second);) {
+        for (auto at = map_.lower_bound(probe(from.view()));
+             at != end && visit(at->first, at->second);) {
             ++at;
         }
     }

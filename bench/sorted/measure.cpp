@@ -23,21 +23,35 @@ constexpr std::array<mix, 4> mixes{
 
 constexpr unsigned scan_length = 100;
 
-/* A value is its key's number, so the last one tells whether the scan went the right way. */
+/* The eight bytes in which keys differ, as a number that is in their order. */
+std::uint64_t rank_of(std::uint64_t key)
+{
+    return key;
+}
+
+std::uint64_t rank_of(std::string_view key)
+{
+    std::uint64_t letters = 0;
+    std::memcpy(&letters, key.data() + sizeof letters, sizeof letters);
+    return be64toh(letters);
+}
+
+/* Reads each key and each value, as a program would. */
 template <class Key, class Map>
-void scan_from(Map &map, const Key &key)
+void scan_from(Map &map, const Key &from)
 {
     if constexpr (Map::scans) {
         struct {
-            std::uint64_t sum = 0, last = 0;
-            unsigned count = 0;
-        } seen;
-        map.scan(key, [&seen](std::uint64_t value) {
-            seen.sum += seen.last = value;
+            std::uint64_t least, values = 0;
+            unsigned count = 0, in_order = 0;
+        } seen{rank_of(from.view())};
+        map.scan(from, [&seen](const auto &key, std::uint64_t value) {
+            seen.in_order += rank_of(key) >= seen.least;
+            seen.least = rank_of(key) + 1;
+            seen.values |= value;
             return ++seen.count < scan_length;
         });
-        require(seen.sum >= seen.last && (seen.count < 2 || Key(seen.last).view() > key.view()),
-                "a scan is wrong");
+        require(seen.in_order == seen.count && seen.values <= UINT32_MAX, "a scan is wrong");
     }
 }
 

@@ -116,7 +116,7 @@ public:
         friend sorted;
 
         struct limit {
-            typename bytes::kept key;
+            std::conditional_t<std::is_same_v<Key, std::string>, std::string, bytes> key;
             bool exclusive;
         };
 
@@ -128,7 +128,7 @@ public:
                                  bool exclusive) const
         {
             range other = *this;
-            other.*side = limit{typename bytes::kept(key), exclusive};
+            other.*side = limit{decltype(limit::key)(key), exclusive};
             return other;
         }
 

@@ -12,15 +12,16 @@
  * and the value were all alive in that era.
  *
  * Most steps need no search. If the next word of the same leaf is read in the same era, and the
- * leaf is not sealed afterwards, then the slot keeps that entry too.
+ * leaf is not sealed afterwards, then the slot keeps that entry too. Likewise for the next leaf, if
+ * the parent's link to it is read in that era and is not frozen.
  */
 #include "values.h"
 
 enum {
     /* The entry that the cursor leaves is needed until the next one is safe. */
     CURSOR_SLOTS = 2,
-    /* A leaf takes about this many visits of leaves to come from memory. */
-    PREFETCH_LEAVES = 2
+    /* A leaf takes about as long to come from memory as this many take to visit. */
+    PREFETCH_LEAVES = 3
 };
 
 typedef bool visit_t(const void *key, size_t key_size, void *value, void *context);
@@ -28,6 +29,8 @@ typedef bool visit_t(const void *key, size_t key_size, void *value, void *contex
 struct cursor {
     wfe_sorted_t *map;
     wfe_thread_t *self;
+    visit_t *visit;
+    void *context;
     int direction; /* 1 or -1 */
     /* Where the next step starts. */
     bool has_key, skips_key;
@@ -36,6 +39,8 @@ struct cursor {
     const struct sorted_node *leaf;
     int index;
     uintptr_t word;
+    const struct sorted_node *parent; /* NULL unless the slot keeps it too */
+    unsigned link;                    /* the parent's, to the leaf */
     /* The slot that keeps it. If the clock is still at `era`, then so is the slot. */
     wfe_slot_t *slot, *free_slot;
     uint64_t era;
@@ -47,15 +52,15 @@ enum step {
     STEP_AGAIN
 };
 
-/* Relaxed: the leaves are only prefetched. */
-static void prefetch_ahead(const struct cursor *cursor, const struct sorted_path *path, int first)
+/* Asks for the parent's leaves from `first` places after the cursor's. Relaxed: nothing is read. */
+static void prefetch_leaves(const struct cursor *cursor, int first)
 {
-    const struct sorted_node *const parent = path->nodes[1];
-    for (int ahead = first; ahead <= PREFETCH_LEAVES; ahead++) {
-        const unsigned index = path->indexes[1] + (unsigned)(ahead * cursor->direction);
-        if (index <= parent->keys) {
+    const struct sorted_node *const parent = cursor->parent;
+    for (int ahead = first; parent != NULL && ahead <= PREFETCH_LEAVES; ahead++) {
+        const unsigned link = cursor->link + (unsigned)(ahead * cursor->direction);
+        if (link <= parent->keys) {
             node_prefetch(
-                link_node(atomic_load_explicit(node_words(parent) + index, memory_order_relaxed)));
+                link_node(atomic_load_explicit(node_words(parent) + link, memory_order_relaxed)));
         }
     }
 }
@@ -77,11 +82,9 @@ static enum step next_leaf(struct cursor *cursor, struct sorted_path *path)
     for (unsigned height = 1; height <= path->height; height++) {
         const unsigned index = path->indexes[height] + (unsigned)cursor->direction;
         if (index <= path->nodes[height]->keys) {
-            if (!path_take(path, height, index) || !descend_edge(cursor, path, height - 1)) {
-                return STEP_AGAIN;
-            }
-            prefetch_ahead(cursor, path, height == 1 ? PREFETCH_LEAVES : 1);
-            return STEP_FOUND;
+            return path_take(path, height, index) && descend_edge(cursor, path, height - 1)
+                       ? STEP_FOUND
+                       : STEP_AGAIN;
         }
     }
     return STEP_END;
@@ -123,9 +126,6 @@ static enum step find_entry(struct cursor *cursor)
     if (!seek(cursor, &path)) {
         return STEP_AGAIN;
     }
-    if (cursor->leaf == NULL) {
-        prefetch_ahead(cursor, &path, 1);
-    }
     for (;; cursor->index += cursor->direction) {
         while ((unsigned)cursor->index >= path.nodes[0]->keys) {
             const enum step step = next_leaf(cursor, &path);
@@ -138,6 +138,9 @@ static enum step find_entry(struct cursor *cursor)
         (void)leaf_settled_word(map, cursor->self, leaf, word);
         cursor->word = (uintptr_t)wfe_protect_in(cursor->self, word, cursor->free_slot, leaf);
         if (cursor->word != map_gone(map)) {
+            const bool is_frozen = (atomic_load(path_link(map, &path, 0)) & LINK_FROZEN) != 0;
+            cursor->parent = is_frozen ? NULL : path.nodes[1];
+            cursor->link = path.indexes[1];
             return !word_is_taken(map, cursor->word) && is_current(cursor, &path) ? STEP_FOUND
                                                                                   : STEP_AGAIN;
         }
@@ -166,42 +169,88 @@ static bool advance(struct cursor *cursor)
     return step == STEP_FOUND;
 }
 
-/* Visits the cursor's entry, and those after it that need no search. False if `visit` says so. */
-CONTAINER_INLINE bool visit_leaf(struct cursor *cursor, bool wide, visit_t *visit, void *context)
+/* Whether the slot keeps a word that was just read from the leaf, and that was its key's then. */
+CONTAINER_INLINE bool is_kept(const struct cursor *cursor, const struct sorted_node *leaf)
 {
-    wfe_sorted_t *const map = cursor->map;
+    return __builtin_expect(wfe_era(cursor->self) == cursor->era && !leaf_is_sealed(leaf), 1);
+}
+
+/* Goes from `index` to the first word that is not gone. Gives a gone one at the end of the leaf. */
+CONTAINER_INLINE uintptr_t skip_gone(const struct cursor *cursor, const sorted_word_t *words,
+                                     unsigned keys, unsigned *index)
+{
+    for (; *index < keys; *index += (unsigned)cursor->direction) {
+        const uintptr_t word = atomic_load(&words[*index]);
+        if (__builtin_expect(word != map_gone(cursor->map), 1)) {
+            return word;
+        }
+    }
+    return map_gone(cursor->map);
+}
+
+/* A step without a search, from the end of the cursor's leaf to the next one. */
+static bool hop(struct cursor *cursor)
+{
+    const unsigned link = cursor->link + (unsigned)cursor->direction;
+    if (cursor->parent == NULL || link > cursor->parent->keys) {
+        return false;
+    }
+    const uintptr_t next = atomic_load(node_words(cursor->parent) + link);
+    if ((next & LINK_FROZEN) != 0 || !is_kept(cursor, cursor->leaf)) {
+        return false;
+    }
+    cursor->link = link;
+    const struct sorted_node *const leaf = cursor->leaf = link_node(next);
+    unsigned index = cursor->direction > 0 ? 0 : leaf->keys - 1U;
+    cursor->word = skip_gone(cursor, node_words(leaf), leaf->keys, &index);
+    cursor->index = (int)index;
+    return !word_is_reserved(cursor->map, cursor->word) && is_kept(cursor, leaf);
+}
+
+CONTAINER_INLINE bool visit_entry(const struct cursor *cursor, const struct sorted_node *leaf,
+                                  bool wide, unsigned index, void *value)
+{
+    const uint64_t bytes = slice_swap(node_slices(leaf)[index]);
+    const unsigned char *const block = wide ? ref_block(leaf->wide.refs[index]) : NULL;
+    container_acquire(cursor->map);
+    return cursor->visit(block != NULL ? block : (const unsigned char *)&bytes,
+                         wide ? ref_size(leaf->wide.refs[index]) : leaf->key_size, value,
+                         cursor->context);
+}
+
+/* Visits the cursor's entry, and those after it in its leaf while they need no search. STEP_FOUND
+ * means that the cursor is at the next leaf's first entry, and STEP_AGAIN that it needs a search.
+ * Prefetching waits for the first visit, since many scans want no more than that. */
+CONTAINER_INLINE enum step visit_leaf(struct cursor *cursor, bool wide, int first_to_prefetch)
+{
     const struct sorted_node *const leaf = cursor->leaf;
     const sorted_word_t *const words = wide ? leaf->wide.words : leaf->narrow.words;
     const unsigned keys = leaf->keys;
     const unsigned direction = (unsigned)cursor->direction;
-    unsigned index = (unsigned)cursor->index;
-    unsigned last;
-    void *value = map_value_of(map, cursor->word);
-    for (unsigned i = index; wide && i < keys; i += direction) {
+    unsigned last = (unsigned)cursor->index;
+    if (!visit_entry(cursor, leaf, wide, last, map_value_of(cursor->map, cursor->word))) {
+        return STEP_END;
+    }
+    for (unsigned i = last + direction; wide && i < keys; i += direction) {
         __builtin_prefetch(ref_block(leaf->wide.refs[i]));
     }
-    for (;;) {
-        const uint64_t bytes = slice_swap(node_slices(leaf)[index]);
-        const unsigned char *const block = wide ? ref_block(leaf->wide.refs[index]) : NULL;
-        container_acquire(map);
-        if (!visit(block != NULL ? block : (const unsigned char *)&bytes,
-                   wide ? ref_size(leaf->wide.refs[index]) : leaf->key_size, value, context)) {
-            return false;
-        }
-        last = index;
-        uintptr_t word = map_gone(map);
-        while (word == map_gone(map) && (index += direction) < keys) {
-            word = atomic_load(&words[index]);
-        }
-        if (word_is_reserved(map, word) || wfe_era(cursor->self) != cursor->era ||
-            leaf_is_sealed(leaf)) {
+    prefetch_leaves(cursor, first_to_prefetch);
+    unsigned index = last + direction;
+    for (;; last = index, index += direction) {
+        const uintptr_t word = skip_gone(cursor, words, keys, &index);
+        if (word_is_reserved(cursor->map, word) || !is_kept(cursor, leaf)) {
             break;
         }
-        value = (void *)word;
+        if (!visit_entry(cursor, leaf, wide, index, (void *)word)) {
+            return STEP_END;
+        }
+    }
+    if (index >= keys && hop(cursor)) {
+        return STEP_FOUND;
     }
     cursor->key = node_key(leaf, last);
     cursor->has_key = cursor->skips_key = true;
-    return true;
+    return STEP_AGAIN;
 }
 
 int wfe_sorted_scan(wfe_sorted_t *map, const void *from, size_t from_size, unsigned flags,
@@ -223,15 +272,19 @@ int wfe_sorted_scan(wfe_sorted_t *map, const void *from, size_t from_size, unsig
     }
     struct cursor cursor = {.map = map,
                             .self = op.self,
+                            .visit = visit,
+                            .context = context,
                             .direction = (flags & WFE_SORTED_REVERSE) != 0 ? -1 : 1,
                             .has_key = from != NULL,
                             .skips_key = (flags & WFE_SORTED_EXCLUSIVE) != 0,
                             .key = key_make(from, from_size),
                             .slot = &op.slots[0],
                             .free_slot = &op.slots[1]};
-    for (bool more = true; more && advance(&cursor);) {
-        more = node_is_wide(cursor.leaf) ? visit_leaf(&cursor, true, visit, context)
-                                         : visit_leaf(&cursor, false, visit, context);
+    for (enum step step = STEP_AGAIN;
+         step == STEP_FOUND || (step == STEP_AGAIN && advance(&cursor));) {
+        const int first_to_prefetch = step == STEP_FOUND ? PREFETCH_LEAVES : 1;
+        step = node_is_wide(cursor.leaf) ? visit_leaf(&cursor, true, first_to_prefetch)
+                                         : visit_leaf(&cursor, false, first_to_prefetch);
     }
     operation_end(&op, CURSOR_SLOTS);
     return 0;
