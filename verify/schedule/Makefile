@@ -24,9 +24,10 @@ $(call objects,$(addprefix $(here)/runtime/,tsan.c memory.c location.c order.c w
 explore: $(call objects,$(sort $(wildcard $(here)/scenarios/*.c tests/support/linearize*.c)))
 explore: $(call objects,$(here)/steps/heap_bounds.c)
 steps: $(call objects,$(wildcard $(here)/steps/*.c))
+litmus: $(call objects,$(wildcard $(here)/litmus/*.c))
 
 # Fixed addresses, so that a seed replays exactly. No arena here uses the default back end.
-explore steps: $(library) $(runtime)
+explore steps litmus: $(library) $(runtime)
 	gcc -no-pie -pthread -o $@ $^ $(wrapped:%=-Wl,--wrap=%) -Wl,--defsym=wfe_backend_mimalloc=0
 
 objects/%.o: %.c $(here)/Makefile

@@ -1,9 +1,14 @@
-/* usage: explore [--quick] [SCENARIO [SEED]] */
+/*
+ * usage: explore [--quick] [SCENARIO [SEED]]
+ *        explore --list
+ *        explore --from SCENARIO SEED TRIALS   (at most so many of the quick form, for weaken/)
+ */
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "runtime/weaken.h"
 #include "scenarios/scenarios.h"
 
 enum {
@@ -108,29 +113,58 @@ static void explore(const struct scenario *scenario, unsigned factor)
     report(scenario, trials);
 }
 
+static void list(FILE *file)
+{
+    for (size_t i = 0; i < scenario_count; i++) {
+        fprintf(file, "%s%s", all[i]->name, i + 1 < scenario_count ? " " : "\n");
+    }
+}
+
+static const struct scenario *named(const char *name)
+{
+    for (size_t i = 0; i < scenario_count; i++) {
+        if (strcmp(name, all[i]->name) == 0) {
+            return all[i];
+        }
+    }
+    fprintf(stderr, "no such scenario; there are: ");
+    list(stderr);
+    exit(2);
+}
+
+static uint64_t number(const char *text)
+{
+    return strtoull(text, NULL, 10);
+}
+
+static void run_from(const struct scenario *scenario, uint64_t seed, uint64_t trials)
+{
+    do {
+        run_trial(scenario, seed);
+    } while (--trials > 0 && (seed = next_seed(scenario, seed, 1)) != 0);
+    weaken_report();
+}
+
 int main(int argc, char **argv)
 {
     const bool quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
-    const char *const name = argc > 1 + quick ? argv[1 + quick] : NULL;
-    const char *const seed = argc > 2 + quick ? argv[2 + quick] : NULL;
-    bool found = false;
-    for (size_t i = 0; i < scenario_count; i++) {
-        const struct scenario *const scenario = all[i];
-        if (name != NULL && strcmp(name, scenario->name) != 0) {
-            continue;
-        }
-        found = true;
-        if (seed == NULL) {
-            explore(scenario, quick ? 1 : FULL_FACTOR);
-        } else {
-            trial_is_traced = true;
-            run_trial(scenario, strtoull(seed, NULL, 10));
-            printf("%s, seed %s: passed\n", name, seed);
+    char *const *const arguments = argv + 1 + quick;
+    const int count = argc - 1 - quick;
+    const unsigned factor = quick ? 1 : FULL_FACTOR;
+    if (count == 1 && strcmp(arguments[0], "--list") == 0) {
+        list(stdout);
+    } else if (count == 4 && strcmp(arguments[0], "--from") == 0) {
+        run_from(named(arguments[1]), number(arguments[2]), number(arguments[3]));
+    } else if (count >= 2) {
+        trial_is_traced = true;
+        run_trial(named(arguments[0]), number(arguments[1]));
+        printf("%s, seed %s: passed\n", arguments[0], arguments[1]);
+    } else if (count == 1) {
+        explore(named(arguments[0]), factor);
+    } else {
+        for (size_t i = 0; i < scenario_count; i++) {
+            explore(all[i], factor);
         }
     }
-    for (size_t i = 0; !found && i < scenario_count; i++) {
-        fprintf(stderr, "%s%s%s", i == 0 ? "no such scenario; there are: " : "", all[i]->name,
-                i + 1 < scenario_count ? " " : "\n");
-    }
-    return found ? EXIT_SUCCESS : 2;
+    return EXIT_SUCCESS;
 }

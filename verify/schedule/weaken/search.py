@@ -1,0 +1,91 @@
+"""Finds which sites the scenarios need, without a run of all the scenarios for each site.
+
+All the sites are weakened together. When a trial fails, bisection finds a site without which it
+would have passed. If the trial also fails with only that site weakened, the site is caught.
+Otherwise the site is put aside for a later pass, with fewer companions. Either way the scenarios go
+on without it. So each site meets every trial, and each catch is of one site alone.
+"""
+import os
+import re
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Optional
+
+from sites import Site
+
+ALL_TRIALS = 2**63
+
+
+@dataclass
+class Failure:
+    scenario: str
+    seed: int
+    cause: str
+
+
+@dataclass
+class Search:
+    program: Path
+    kept: int  # the strengths that a weakened site may still have
+    caught: dict[Site, Failure] = field(default_factory=dict)
+    reached: dict[str, set[Site]] = field(default_factory=dict)  # by each scenario
+
+    def setting(self, sites: list[Site]) -> str:
+        return " ".join(f"{address:x}:{self.kept}" for site in sites for address in site.addresses)
+
+    def run(self, sites: list[Site], scenario: str, seed: int, trials: int) -> Optional[Failure]:
+        result = subprocess.run([self.program, "--from", scenario, str(seed), str(trials)],
+                                env={**os.environ, "WFE_WEAKEN": self.setting(sites)},
+                                capture_output=True, text=True, errors="replace", check=False)
+        reached = re.search(r"^reached:(.*)", result.stdout, re.M)
+        if reached is None:
+            sys.exit(f"error: {scenario} ended with status {result.returncode}: {result.stderr}")
+        addresses = {int(address, 16) for address in reached[1].split()}
+        self.reached.setdefault(scenario, set()).update(
+            site for site in sites if addresses.intersection(site.addresses))
+        failed = re.search(r"^FAILED \S+ seed (\d+): (.*)", result.stdout, re.M)
+        return Failure(scenario, int(failed[1]), failed[2]) if failed else None
+
+    def blame(self, sites: list[Site], failure: Failure) -> Optional[Site]:
+        """The last of the shortest start of `sites` with which the trial fails on its own."""
+        def fails(count: int) -> Optional[Failure]:
+            return self.run(sites[:count], failure.scenario, failure.seed, 1)
+
+        if not fails(len(sites)):
+            return None
+        passing, failing = -1, len(sites)
+        while failing - passing > 1:
+            middle = (passing + failing) // 2
+            passing, failing = (passing, middle) if fails(middle) else (middle, failing)
+        if failing == 0:
+            sys.exit(f"error: ./run explore {failure.scenario} {failure.seed} fails with nothing "
+                     f"weakened: {failure.cause}")
+        return sites[failing - 1]
+
+    def try_scenario(self, sites: list[Site], scenario: str, trials: int) -> list[Site]:
+        """Gives those that it put aside."""
+        sites, aside, seed = list(sites), [], 0
+        while sites and (failure := self.run(sites, scenario, seed, trials)):
+            culprit = self.blame([s for s in sites if s in self.reached[scenario]], failure)
+            if culprit is None:
+                sys.exit(f"error: {scenario}, seed {failure.seed}, does not replay: {failure.cause}")
+            sites.remove(culprit)
+            seed = failure.seed
+            if alone := self.run([culprit], scenario, seed, 1):
+                self.caught[culprit] = alone
+            else:
+                aside.append(culprit)
+        return aside
+
+    def try_all(self, sites: list[Site], scenarios: list[str], trials: int) -> None:
+        """A site that one scenario puts aside is tried again when all have had their first pass."""
+        passes = [(scenario, sites) for scenario in scenarios]
+        for scenario, group in passes:
+            group = [site for site in group if site.addresses and site not in self.caught]
+            if aside := self.try_scenario(group, scenario, trials):
+                passes.append((scenario, aside))
+
+    def has_reached(self, site: Site) -> bool:
+        return any(site in sites for sites in self.reached.values())
