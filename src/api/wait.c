@@ -225,9 +225,11 @@ struct barrier {
 
 static bool causes(const struct record *record, const struct obstacle *obstacle)
 {
-    return obstacle->block != NULL
-               ? has_value(record, obstacle->block, NO_ERA)
-               : is_pinned(obstacle->oldest, wfe_scan_reader(record, obstacle->key).pin);
+    if (obstacle->block != NULL) {
+        return has_value(record, obstacle->block, NO_ERA);
+    }
+    const struct verdict verdict = wfe_scan_reader(record, obstacle->key);
+    return verdict.key != NO_ERA && is_pinned(obstacle->oldest, verdict.pin);
 }
 
 static void note_obstacle(const struct obstacle *obstacle, void *context)
