@@ -12,7 +12,8 @@ wrapped := pthread_mutex_lock pthread_mutex_trylock pthread_mutex_unlock pthread
     wfe_lifeline_start wfe_membarrier_register wfe_membarrier wfe_ticks wfe_os_sleep \
     wfe_pool_put wfe_pool_take
 
-flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -g1 -fno-pie -MMD -MP $(VARIANT)
+# With DWARF 5, addr2line may name the wrong file for a function from a header.
+flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -gdwarf-4 -g1 -fno-pie -MMD -MP $(VARIANT)
 $(library) $(call objects,$(wildcard $(here)/*/*calls.c)): flags += -fsanitize=thread \
     --param tsan-instrument-func-entry-exit=0 -Wno-tsan -U_FORTIFY_SOURCE \
     $(foreach name,memcpy memmove memset memcmp,-D$(name)=checked_$(name))

@@ -1,4 +1,5 @@
 """Finds the memory orderings in src/ and include/, and the calls of hooks that each became."""
+import os
 import re
 import subprocess
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ STRENGTHS = {"relaxed": 0, "consume": 1, "acquire": 1, "release": 2, "acq_rel": 
 MARKER = "Kept:"
 
 OPERATIONS = (r"load|store|exchange|compare_exchange|fetch_(?:add|sub|and|or|xor)|"
-              r"(?:add|sub|and|or|xor)_fetch|thread_fence|signal_fence")
+              r"(?:add|sub|and|or|xor)_fetch|thread_fence|signal_fence|init")
 CALL = re.compile(rf"(\b(?:__)?atomic_|\.|->)({OPERATIONS})(\w*)\(|(?<!void )\bfull_fence\(")
 ORDER = re.compile(r"\b(?:memory_order_|__ATOMIC_)(\w+)")
 COMMENT_OR_STRING = re.compile(r"/\*.*?\*/|//[^\n]*|\"(?:\\.|[^\"\\\n])*\"|'(?:\\.|[^'\\\n])'", re.S)
@@ -39,7 +40,7 @@ def name_of(strength: int) -> str:
 
 
 def kind_of(operation: str) -> str:
-    kinds = {"load": "load", "store": "store", "thread_fence": "fence",
+    kinds = {"load": "load", "store": "store", "init": "store", "thread_fence": "fence",
              "signal_fence": "compiler-fence"}
     return kinds.get(operation, "update")
 
@@ -74,7 +75,7 @@ def sites_in(path: str, text: str) -> Iterator[Site]:
         if call[1] in (".", "->") and not path.endswith(".hpp"):
             continue
         arguments, end = own_arguments(code, call.end())
-        orders = ORDER.findall(arguments) or ["seq_cst"]
+        orders = ORDER.findall(arguments) or ["relaxed" if call[2] == "init" else "seq_cst"]
         lines = range(code.count("\n", 0, call.start()) + 1, code.count("\n", 0, end) + 2)
         yield make_site(path, text, lines, kind_of(call[2] or "thread_fence"),
                         STRENGTHS[orders[0].lower()])
@@ -93,8 +94,8 @@ def hook_calls(tree: Path, program: Path) -> Iterator[tuple[int, str, str, int]]
     for (operation, address), answer in zip(calls, re.split(r"^0x\w+: ", answers, flags=re.M)[1:]):
         frames = re.findall(r"(\S+) at (.*):(\d+)", answer)
         _, path, line = next(frame for frame in frames if frame[0] != "full_fence")
-        yield (int(address, 16), kind_of(operation),
-               str((tree / path).resolve().relative_to(tree.resolve())), int(line))
+        relative = os.path.normpath(path.rpartition(f"/{tree.name}/")[2])
+        yield int(address, 16), kind_of(operation), relative, int(line)
 
 
 def owner_of(sites: list[Site], kind: str, line: int) -> Optional[Site]:
