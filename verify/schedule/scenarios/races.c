@@ -17,7 +17,7 @@ static struct stage {
     void *child;
     void *held[2]; /* what the reader's slots protect */
     void *unlinked;
-    const struct record *reader_record;
+    const struct record *reader_record, *helper_record;
 } stage;
 
 static void protect_root(struct actor *self)
@@ -66,6 +66,8 @@ static void warm_up(struct actor *self)
     wfe_retire_block(attached(), new_block(sizeof(void *)));
     if (self == reader) {
         stage.reader_record = record_of(attached());
+    } else if (self == helper) {
+        stage.helper_record = record_of(attached());
     }
 }
 
@@ -115,6 +117,22 @@ static void begin_retire(void)
     actor_advance(scanner, 1);
 }
 
+static bool is_within(const struct actor *actor, const void *memory, size_t size)
+{
+    return actor->next.address - (uintptr_t)memory < size;
+}
+
+/* A pause before any other access of the scanner is no different from one before the next of these.
+ */
+static bool meets_others(const struct actor *actor)
+{
+    return is_within(actor, &arena->domain, CACHE_LINE) ||
+           is_within(actor, stage.reader_record, sizeof(struct record)) ||
+           is_within(actor, stage.reader_record->numbered, sizeof stage.held) ||
+           is_within(actor, stage.helper_record, sizeof(struct record)) ||
+           is_within(actor, stage.unlinked, sizeof(void *));
+}
+
 /* An era moves from the reservation to a slot during a scan. */
 static void race_slot(void)
 {
@@ -122,7 +140,7 @@ static void race_slot(void)
     actor_begin(reader, protect_root);
     pause_anywhere(reader);
     begin_retire();
-    pause_anywhere(scanner);
+    pause_at_any(scanner, meets_others);
     actor_finish(reader);
     actor_do(reader, protect_other);
     actor_finish(scanner);
@@ -137,7 +155,7 @@ static void race_handover(void)
     actor_begin(helper, advance_era);
     pause_anywhere(helper);
     begin_retire();
-    pause_anywhere(scanner);
+    pause_at_any(scanner, meets_others);
     actor_finish(helper);
     actor_finish(scanner);
     actor_finish(reader);
@@ -163,7 +181,7 @@ static void race_parent(void)
     actor_do(reader, protect_root);
     begin_retire();
     post_request(protect_child);
-    pause_anywhere(scanner);
+    pause_at_any(scanner, meets_others);
     leave_parent_to_helper();
 }
 
@@ -175,7 +193,7 @@ static void race_relay(void)
     actor_begin(helper, advance_era);
     actor_run_to(helper, ACCESS_WIDE_CAS, stage.reader_record->handle.reservation);
     begin_retire();
-    pause_anywhere(scanner);
+    pause_at_any(scanner, meets_others);
     actor_finish(helper);
     actor_finish(reader);
     post_request(protect_child);
