@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include <wfe/backend.h>
-#include <wfe/turn_queue.h>
+#include <wfe/queue.h>
 
 enum {
     VALUES = 100000
@@ -26,23 +26,23 @@ static wfe_arena_t *arena_in_buffer(void)
     return wfe_arena_create(&config);
 }
 
-/* The queue never waits. When it is full or empty, this program chooses to try again. */
+/* With a timeout of 0 no call waits. When one is refused, this program chooses to try again. */
 static void *produce(void *queue)
 {
     for (uintptr_t value = 0; value < VALUES; value++) {
-        while (wfe_turn_queue_enqueue(queue, (void *)value) == ENOMEM) {
+        while (wfe_queue_push(queue, (void *)value, 0) == ENOMEM) {
             sched_yield();
         }
     }
     return NULL;
 }
 
-static size_t consume(wfe_turn_queue_t *queue)
+static size_t consume(wfe_queue_t *queue)
 {
     size_t in_order = 0;
     for (uintptr_t expected = 0; expected < VALUES; expected++) {
         void *value = NULL;
-        while (wfe_turn_queue_dequeue(queue, &value) == ENOENT) {
+        while (wfe_queue_pop(queue, &value, 0) == ENOENT) {
             sched_yield();
         }
         in_order += (uintptr_t)value == expected;
@@ -53,7 +53,7 @@ static size_t consume(wfe_turn_queue_t *queue)
 int main(void)
 {
     wfe_arena_t *const arena = arena_in_buffer();
-    wfe_turn_queue_t *const queue = arena != NULL ? wfe_turn_queue_create(arena) : NULL;
+    wfe_queue_t *const queue = arena != NULL ? wfe_queue_create(arena, 0) : NULL;
     if (queue == NULL) {
         fprintf(stderr, "%s\n", wfe_last_error());
         return 1;
@@ -65,7 +65,7 @@ int main(void)
     const size_t in_order = consume(queue);
     pthread_join(producer, NULL);
     printf("%zu of %d values came through %zu bytes in order\n", in_order, VALUES, sizeof buffer);
-    wfe_turn_queue_destroy(queue);
+    wfe_queue_destroy(queue);
     wfe_arena_destroy(arena);
     return in_order == VALUES ? 0 : 1;
 }

@@ -1,0 +1,174 @@
+// wfe::queue: values of every kind go in, come out, and are destroyed exactly once.
+#include <string>
+#include <thread>
+
+#include <wfe/queue.hpp>
+
+#include "cpp/fixture.hpp"
+
+namespace
+{
+
+using namespace std::chrono_literals;
+using status = wfe::queue_status;
+using owner = std::unique_ptr<counted>;
+
+void small_values_take_no_block(void **)
+{
+    struct no_default {
+        explicit no_default(short initial) : value(initial)
+        {
+        }
+        short value; // NOLINT(misc-non-private-member-variables-in-classes)
+    };
+    const wfe::arena arena = stress_arena();
+    wfe::queue<long> numbers(arena);
+    wfe::queue<no_default> others(arena);
+    const auto blocks = arena.stats().live_blocks;
+    const long minus_one = -1;
+    assert_true(numbers.push(0) && numbers.push(minus_one) && others.push(no_default(7)));
+    assert_int_equal(arena.stats().live_blocks, blocks);
+    assert_int_equal(numbers.size(), 2);
+    assert_true(numbers.pop() == 0 && numbers.pop() == -1);
+    assert_int_equal(others.pop()->value, 7);
+}
+
+void large_and_aligned_values_pass(void **)
+{
+    struct alignas(256) wide {
+        std::string text;
+    };
+    wfe::queue<wide> queue;
+    const wide original{std::string(100, 'x')};
+    wide copy;
+    assert_true(queue.try_push(original) == status::ok && queue.try_pop(copy) == status::ok);
+    assert_true(copy.text.size() == 100 && original.text == copy.text);
+    assert_true(queue.try_pop(copy, 1ms) == status::empty && copy.text.size() == 100);
+}
+
+// NOLINTBEGIN(bugprone-use-after-move): a refused value stays with the caller
+void a_refused_value_is_given_back(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::queue<owner> queue(arena, 1);
+        owner value = std::make_unique<counted>(2);
+        assert_true(queue.push(std::make_unique<counted>(1)));
+        assert_true(queue.try_push(std::move(value)) == status::full);
+        assert_true(queue.try_push(std::move(value), 100us) == status::full);
+        queue.close();
+        assert_false(queue.push(std::move(value)));
+        assert_int_equal(value->value, 2);
+        assert_int_equal(queue.pop().value()->value, 1);
+        assert_false(queue.pop().has_value());
+        assert_true(queue.try_pop(value, std::chrono::hours::max()) == status::closed);
+    }
+    assert_empty(arena);
+}
+
+void at_the_limit_the_value_is_kept(void **)
+{
+    const wfe::arena arena = limited_arena(1 << 18);
+    {
+        wfe::queue<owner> queue(arena);
+        owner value;
+        assert_true(throws<std::bad_alloc>([&] {
+            do {
+                value = std::make_unique<counted>();
+            } while (queue.push(std::move(value)));
+        }));
+        assert_non_null(value.get());
+        assert_int_equal(counted::alive, queue.size() + 1);
+    }
+    assert_empty(arena);
+}
+// NOLINTEND(bugprone-use-after-move)
+
+void values_that_are_left_are_destroyed(void **)
+{
+    const wfe::arena arena = stress_arena(WFE_DEFER_DESTRUCTORS);
+    {
+        wfe::queue<owner> queue(arena);
+        wfe::queue<owner> other(arena);
+        assert_true(queue.push(std::make_unique<counted>()));
+        assert_true(other.push(std::make_unique<counted>()));
+        queue = std::move(other);
+        assert_int_equal(counted::alive, 1);
+    }
+    assert_int_equal(counted::alive, 0);
+    assert_empty(arena);
+}
+
+class fragile
+{
+public:
+    static inline bool breaks = false;
+
+    fragile() = default;
+    // NOLINTNEXTLINE(performance-noexcept-move-constructor,bugprone-exception-escape)
+    fragile(fragile &&other) : part_(breaks ? throw std::runtime_error("") : std::move(other.part_))
+    {
+    }
+    fragile &operator=(fragile &&) = default;
+
+private:
+    owner part_ = std::make_unique<counted>();
+};
+
+void a_move_that_throws_leaks_nothing(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::queue<fragile> queue(arena);
+        assert_true(queue.push(fragile()));
+        fragile::breaks = true;
+        assert_true(throws<std::runtime_error>([&] { (void)queue.push(fragile()); }));
+        assert_int_equal(queue.size(), 1);
+        assert_true(throws<std::runtime_error>([&] { (void)queue.pop(); }));
+        assert_int_equal(counted::alive, 0);
+    }
+    assert_empty(arena);
+}
+
+void timeouts_round_up_and_saturate(void **)
+{
+    assert_int_equal(wfe::detail::timeout_ms_of(1ns), 1);
+    assert_int_equal(wfe::detail::timeout_ms_of(2s), 2000);
+    assert_int_equal(wfe::detail::timeout_ms_of(-1s), 0);
+    assert_int_equal(wfe::detail::timeout_ms_of(std::chrono::hours::max()), -1);
+}
+
+void a_pipe_runs_until_it_is_closed(void **)
+{
+    wfe::queue<std::string> queue(nullptr, 4);
+    std::string received;
+    std::thread consumer([&] {
+        while (const std::optional<std::string> part = queue.pop()) {
+            received += *part;
+        }
+    });
+    std::string sent;
+    for (int i = 0; i < 200 && queue.push(std::to_string(i)); i++) {
+        sent += std::to_string(i);
+    }
+    queue.close();
+    consumer.join();
+    assert_true(received == sent && sent.size() == 490);
+}
+
+} // namespace
+
+int main()
+{
+    const CMUnitTest tests[] = {
+        cmocka_unit_test(small_values_take_no_block),
+        cmocka_unit_test(large_and_aligned_values_pass),
+        cmocka_unit_test(a_refused_value_is_given_back),
+        cmocka_unit_test(at_the_limit_the_value_is_kept),
+        cmocka_unit_test(values_that_are_left_are_destroyed),
+        cmocka_unit_test(a_move_that_throws_leaks_nothing),
+        cmocka_unit_test(timeouts_round_up_and_saturate),
+        cmocka_unit_test(a_pipe_runs_until_it_is_closed),
+    };
+    return cmocka_run_group_tests(tests, nullptr, nullptr);
+}
