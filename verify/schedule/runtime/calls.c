@@ -128,7 +128,9 @@ void call_retire_block(wfe_thread_t *self, void *block)
 
 void call_free_block(wfe_thread_t *self, void *block)
 {
+    enter_core(0);
     wfe_free_block(self, block);
+    leave_core(NULL);
 }
 
 void *call_protect(wfe_thread_t *self, const volatile void *source, unsigned slot,

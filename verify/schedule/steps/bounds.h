@@ -33,7 +33,7 @@ uint64_t bound_alloc(struct shape shape);
 /* Of a block of up to a page, when it has to clean up first, or fails. */
 uint64_t bound_alloc_at_limit(struct shape shape);
 
-/* A row of the table in docs/queues.md. */
+/* A row of the table in docs/queue.md or docs/internals/paper-queues.md. */
 struct queue_bound {
     uint64_t own_steps, protects, allocs, retires, rounds;
 };

@@ -174,6 +174,7 @@ static bool is_time_to_harass(const struct actor *actor, void *first_step)
 {
     const uint64_t steps = actor->steps - *(const uint64_t *)first_step;
     return steps < CLOSE_STEPS || steps % STRIDE == 0 || actor->next.kind == ACCESS_LOCK ||
+           (actor->next.kind == ACCESS_UPDATE && siege.operation->spoil != NULL) ||
            actor->next.address == (uintptr_t)&arena->domain.clock.era;
 }
 
@@ -189,6 +190,9 @@ static struct cost measure_call(struct shape shape)
     while (victim->job != NULL && !cost.starved) {
         REQUIRE(victim->next.kind != ACCESS_LOCK, "the call takes a lock");
         harass();
+        if (operation->spoil != NULL) {
+            operation->spoil(victim);
+        }
         actor_run(victim, is_time_to_harass, &before.steps);
         cost.steps = victim->steps - before.steps;
         cost.starved = !WFE_HELPING && cost.steps >= STARVED_STEPS;
@@ -253,13 +257,11 @@ struct cost hostile_trial(const struct operation *operation, struct setting sett
     siege = (struct siege){operation, setting, .others = setting.threads - 2};
     lay_siege();
     const struct record *const record = record_of(attached());
-    const struct shape shape = {
-        .records = arena->domain.record_count,
-        .slots = record->spare_used + 2 * record->slots_used,
-        .chunks = world_chunks(),
-        /* A queue's nodes are smaller than that. */
-        .block_bytes = operation->queue_bound != NULL ? CACHE_LINE : operation->block_bytes,
-        .has_holds = has_trait(operation, HOLDS)};
+    const struct shape shape = {.records = arena->domain.record_count,
+                                .slots = record->spare_used + 2 * record->slots_used,
+                                .chunks = world_chunks(),
+                                .block_bytes = operation->block_bytes,
+                                .has_holds = has_trait(operation, HOLDS)};
     struct cost worst = {0};
     for (unsigned call = 0; call < operation->calls && !worst.starved; call++) {
         for (unsigned i = 1; i <= siege.others; i++) {

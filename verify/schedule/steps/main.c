@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "steps/hostile.h"
+#include "steps/queue.h"
 
 /* A seed's decimal digits are, from the right: the backlog's logarithm (two), the threads (two),
  * and a variant, whose low bits are these. */
@@ -78,7 +79,7 @@ static struct cost worst_of(const struct operation *operation, const struct plan
 /* The dear trials are left out of the comparison of backlogs, since their cost would hide it. */
 static void measure(const struct operation *operation, const struct plan *plan, unsigned threads)
 {
-    const bool is_large = operation->block_bytes >= PAGE_BYTES;
+    const bool is_large = operation->block_bytes >= SEGMENT_BYTES;
     const struct cost small =
         worst_of(operation, plan, threads, is_large ? QUICK_BACKLOG_LOG : SHORT_BACKLOG_LOG);
     const struct cost large =

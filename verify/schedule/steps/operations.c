@@ -6,6 +6,7 @@
 #include "arena/plan.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/scan.h"
+#include "steps/queue.h"
 
 enum {
     /* More than a bin holds. */
@@ -18,6 +19,8 @@ enum {
     LARGE_BLOCKS = BATCH_MAX_BYTES / PAGE_BYTES,
     HELD_BLOCKS = 32,
     QUEUED_VALUES = 64,
+    /* The nodes of the paper's queues are no larger. */
+    NODE_BYTES = CACHE_LINE,
     MAX_OWNED = SPARE_BLOCKS * SPREAD + 16384
 };
 
@@ -202,10 +205,24 @@ const struct operation operations[] = {
      .block_bytes = SPARE_STRIDE},
     {"alloc", alloc_small, 200, bound_alloc, .traits = CLEANS},
     {"alloc-at-limit", alloc_page, 1, bound_alloc_at_limit, .traits = CLEANS | AT_LIMIT},
-    {"kp-enqueue", kp_enqueue, 12, .queue_bound = bound_kp_enqueue, .rival = kp_enqueue},
-    {"kp-dequeue", kp_dequeue, 32, .queue_bound = bound_kp_dequeue, .rival = kp_pass},
-    {"turn-enqueue", turn_enqueue, 12, .queue_bound = bound_turn_enqueue, .rival = turn_enqueue},
-    {"turn-dequeue", turn_dequeue, 32, .queue_bound = bound_turn_dequeue, .rival = turn_pass},
+    {"kp-enqueue", kp_enqueue, 12, .queue_bound = bound_kp_enqueue, .rival = kp_enqueue,
+     .block_bytes = NODE_BYTES},
+    {"kp-dequeue", kp_dequeue, 32, .queue_bound = bound_kp_dequeue, .rival = kp_pass,
+     .block_bytes = NODE_BYTES},
+    {"turn-enqueue", turn_enqueue, 12, .queue_bound = bound_turn_enqueue, .rival = turn_enqueue,
+     .block_bytes = NODE_BYTES},
+    {"turn-dequeue", turn_dequeue, 32, .queue_bound = bound_turn_dequeue, .rival = turn_pass,
+     .block_bytes = NODE_BYTES},
+    {"queue-push", queue_push, 4, .queue_bound = bound_queue_push, .rival = queue_pass,
+     .block_bytes = SEGMENT_BYTES, .before = queue_begin_call, .spoil = spoil_push},
+    {"queue-pop", queue_pop, 4, .queue_bound = bound_queue_pop, .rival = queue_pass,
+     .block_bytes = SEGMENT_BYTES, .before = queue_begin_call, .spoil = spoil_pop},
+    {"queue-push-tiny", queue_push, 4, .queue_bound = bound_queue_push, .rival = queue_pass,
+     .traits = TINY_SEGMENTS, .block_bytes = TINY_SEGMENT_BYTES, .before = queue_begin_call,
+     .spoil = spoil_push},
+    {"queue-pop-tiny", queue_pop, 4, .queue_bound = bound_queue_pop, .rival = queue_pass,
+     .traits = TINY_SEGMENTS, .block_bytes = TINY_SEGMENT_BYTES, .before = queue_begin_call,
+     .spoil = spoil_pop},
     {0},
 };
 
@@ -240,6 +257,7 @@ void operations_prepare(const struct operation *operation)
     }
     own(materials.parent = new_block(sizeof(void *)));
     *materials.parent = NULL;
+    queue_prepare(operation->spoil != NULL, has_trait(operation, TINY_SEGMENTS));
     materials.kp = wfe_kp_queue_create(arena);
     materials.turn = wfe_turn_queue_create(arena);
     for (unsigned i = 0; i < QUEUED_VALUES; i++) {
@@ -258,6 +276,7 @@ void operations_fill(const struct operation *operation)
 
 void operations_tidy(void)
 {
+    queue_tidy();
     wfe_kp_queue_destroy(materials.kp);
     wfe_turn_queue_destroy(materials.turn);
     while (materials.owned_count > 0) {

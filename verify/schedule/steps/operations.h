@@ -15,7 +15,8 @@ enum {
     CLEANS = 2,    /* it looks at retired blocks, and its bound must be near its count */
     AS_GUEST = 4,
     AT_LIMIT = 8,
-    HOLDS = 16
+    HOLDS = 16,
+    TINY_SEGMENTS = 32
 };
 
 struct operation {
@@ -29,6 +30,8 @@ struct operation {
     unsigned traits;
     size_t block_bytes;     /* of what it retires */
     job_fn *before, *after; /* each call, and not counted; or NULL */
+    /* The director's own move against each step of the call, or NULL. */
+    void (*spoil)(const struct actor *caller);
 };
 
 /* The last has no name. */
