@@ -95,7 +95,7 @@ static void a_refused_create_leaves_nothing(void **state)
     wfe_arena_destroy(arena);
 }
 
-/* The figures in docs/queues.md. */
+/* The figures in docs/internals/paper-queues.md. */
 static void costs_what_is_stated(void **state)
 {
     static const struct {
