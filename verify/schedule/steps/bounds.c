@@ -80,6 +80,21 @@ uint64_t bound_read(struct shape shape)
     return 1 + IS_CURRENT + 2 + get_protected(shape) + 3 + trim_reservation(shape);
 }
 
+static const uint64_t PUBLISH_WALK = 3;
+
+uint64_t bound_walk_begin(struct shape shape)
+{
+    (void)shape;
+    return 2 + PUBLISH_WALK;
+}
+
+uint64_t bound_follow(struct shape shape)
+{
+    (void)shape;
+    const uint64_t cannot_lapse = 3;
+    return 2 + 1 + cannot_lapse + PUBLISH_WALK + 1 + COUNTER;
+}
+
 uint64_t bound_enter(struct shape shape)
 {
     (void)shape;

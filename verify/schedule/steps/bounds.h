@@ -16,6 +16,8 @@ struct shape {
 uint64_t bound_protect(struct shape shape);
 uint64_t bound_protect_value(struct shape shape);
 uint64_t bound_read(struct shape shape);
+uint64_t bound_walk_begin(struct shape shape);
+uint64_t bound_follow(struct shape shape);
 uint64_t bound_enter(struct shape shape);
 uint64_t bound_enter_unbounded(struct shape shape);
 uint64_t bound_leave(struct shape shape);

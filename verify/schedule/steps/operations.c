@@ -28,6 +28,7 @@ static struct materials {
     wfe_kp_queue_t *kp;
     wfe_turn_queue_t *turn;
     void **parent;
+    wfe_walk_t walk;
     void *large[LARGE_BLOCKS];
     unsigned next_large;
     unsigned next_spare, owned_count;
@@ -87,6 +88,25 @@ static void read_once(struct actor *self)
 {
     (void)self;
     wfe_read(attached(), materials.parent);
+}
+
+static void begin_walk(struct actor *self)
+{
+    (void)self;
+    materials.walk = wfe_walk_begin(attached());
+}
+
+static void enter_and_begin_walk(struct actor *self)
+{
+    enter(self);
+    begin_walk(self);
+}
+
+static void follow_once(struct actor *self)
+{
+    (void)self;
+    void *value;
+    wfe_follow(&materials.walk, materials.parent, &value);
 }
 
 static void cover(struct actor *self)
@@ -189,6 +209,10 @@ const struct operation operations[] = {
     {"enter", enter, 8, bound_enter, .after = leave},
     {"enter-unbounded", enter_unbounded, 8, bound_enter_unbounded, .after = leave},
     {"read", read_once, 16, bound_read, .rival = advance_era, .traits = SLOW_PATH, .before = enter,
+     .after = leave},
+    {"walk-begin", begin_walk, 8, bound_walk_begin, .rival = advance_era, .before = enter,
+     .after = leave},
+    {"follow", follow_once, 16, bound_follow, .rival = advance_era, .before = enter_and_begin_walk,
      .after = leave},
     {"cover", cover, 4, bound_cover, .before = enter, .after = leave},
     {"leave", leave, 4, bound_leave, .before = enter},
