@@ -10,6 +10,17 @@ struct dict_call {
     struct dict_start start;
 };
 
+/* Besides 8, the sizes of key that have a copy of the code to themselves; get.c says why. */
+static inline bool dict_is_one_pair(size_t key_size)
+{
+    return key_size > sizeof(uint64_t) && key_size <= DICT_PAIR_BYTES;
+}
+
+static inline bool dict_is_two_pairs(size_t key_size)
+{
+    return key_size > DICT_PAIR_BYTES && key_size <= 2 * DICT_PAIR_BYTES;
+}
+
 /* Checks and hashes the key, asks for its bucket, and attaches. On false, errno tells why. */
 CONTAINER_INLINE bool dict_begin(struct dict_call *call, const wfe_dict_t *dict, const void *key,
                                  size_t key_size)

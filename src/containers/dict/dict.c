@@ -210,12 +210,17 @@ CONTAINER_INLINE int write_sized(wfe_dict_t *dict, const void *key, size_t key_s
     return 0;
 }
 
-/* Keys of 8 bytes have a copy of the code, so that neither kind of entry pays for the other. */
+/* The commonest writes have a copy of the code for the commonest sizes of key, as lookups do. */
 CONTAINER_INLINE int write_key(wfe_dict_t *dict, const void *key, size_t key_size,
                                struct map_rule rule, struct map_finding *found)
 {
-    return key_size == sizeof(uint64_t) ? write_sized(dict, key, sizeof(uint64_t), rule, found)
-                                        : write_sized(dict, key, key_size, rule, found);
+    if (!rule.compares && dict_is_two_pairs(key_size)) {
+        return write_sized(dict, key, key_size, rule, found);
+    }
+    if (!rule.compares && key_size == sizeof(uint64_t)) {
+        return write_sized(dict, key, sizeof(uint64_t), rule, found);
+    }
+    return write_sized(dict, key, key_size, rule, found);
 }
 
 int wfe_dict_insert(wfe_dict_t *dict, const void *key, size_t key_size, void *value, void **present)

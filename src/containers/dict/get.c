@@ -25,9 +25,8 @@ CONTAINER_INLINE int get(const wfe_dict_t *dict, const void *key, size_t key_siz
     }
     uintptr_t word = dict_read(self, &entry->value);
     wfe_leave(self);
-    /* One comparison rules out both of the words that are not themselves values. */
-    if (__builtin_expect(
-            word - (uintptr_t)dict <= map_all_ones(dict_anchor(dict)) - (uintptr_t)dict, 0)) {
+    /* One comparison rules out both of the reserved words. */
+    if (__builtin_expect(word - (uintptr_t)dict < sizeof *dict, 0)) {
         if (word == dict_gone(dict)) {
             return ENOENT;
         }
@@ -46,22 +45,34 @@ __attribute__((noinline)) static int get_any(const wfe_dict_t *dict, const void 
 __attribute__((noinline)) static int get_one_pair(const wfe_dict_t *dict, const void *key,
                                                   size_t key_size, void **value)
 {
-    return __builtin_expect(key_size > sizeof(uint64_t) && key_size <= DICT_PAIR_BYTES, 1)
-               ? get(dict, key, key_size, value)
-               : get_any(dict, key, key_size, value);
+    if (!dict_is_one_pair(key_size)) {
+        __builtin_unreachable();
+    }
+    return get(dict, key, key_size, value);
+}
+
+__attribute__((noinline)) static int get_two_pairs(const wfe_dict_t *dict, const void *key,
+                                                   size_t key_size, void **value)
+{
+    if (!dict_is_two_pairs(key_size)) {
+        __builtin_unreachable();
+    }
+    return get(dict, key, key_size, value);
 }
 
 __attribute__((noinline)) static int get_one_word(const wfe_dict_t *dict, const void *key,
-                                                  size_t key_size, void **value)
+                                                  void **value)
 {
-    return __builtin_expect(key_size == sizeof(uint64_t), 1)
-               ? get(dict, key, sizeof(uint64_t), value)
-               : get_one_pair(dict, key, key_size, value);
+    return get(dict, key, sizeof(uint64_t), value);
 }
 
 int wfe_dict_get(wfe_dict_t *dict, const void *key, size_t key_size, void **value)
 {
-    return __builtin_expect(key_size > DICT_PAIR_BYTES && key_size <= 2 * DICT_PAIR_BYTES, 1)
-               ? get(dict, key, key_size, value)
-               : get_one_word(dict, key, key_size, value);
+    if (dict_is_two_pairs(key_size)) {
+        return get_two_pairs(dict, key, key_size, value);
+    }
+    if (key_size == sizeof(uint64_t)) {
+        return get_one_word(dict, key, value);
+    }
+    return (dict_is_one_pair(key_size) ? get_one_pair : get_any)(dict, key, key_size, value);
 }

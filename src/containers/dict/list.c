@@ -71,12 +71,6 @@ static uint32_t previous_index(uint32_t index, uint32_t buckets)
     return dict_index((index ^ top) | ~(2 * top - 1), buckets);
 }
 
-/* Searches write to links, also those that leave the dictionary's other fields alone. */
-static dict_link_t *starter(const wfe_dict_t *dict, uint32_t index)
-{
-    return (dict_link_t *)&dict->starters[index];
-}
-
 /* The nearest bucket before the hash that is known to be linked. The starters always are. */
 static struct dict_spot find_start(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t hash)
 {
@@ -93,7 +87,8 @@ static struct dict_spot find_start(const wfe_dict_t *dict, wfe_thread_t *self, u
             break;
         }
     }
-    return (struct dict_spot){starter(dict, index), dict_read(self, starter(dict, index)), NULL};
+    dict_link_t *const starter = dict_starter(dict, index);
+    return (struct dict_spot){starter, dict_read(self, starter), NULL};
 }
 
 /* A member's own link; NULL for a bucket whose segment has gone. */
@@ -104,7 +99,7 @@ static dict_link_t *link_of(const wfe_dict_t *dict, wfe_thread_t *self, uintptr_
     }
     const uint32_t index = dict_fence_index(member);
     if (dict_is_starter(member)) {
-        return starter(dict, index);
+        return dict_starter(dict, index);
     }
     const uintptr_t place = dict_read(self, dict_place(dict, index));
     if ((place & PLACE_FILLED) == 0 || dict_fence(index, dict_segment_in(place)->stamp) != member) {

@@ -64,6 +64,12 @@ CONTAINER_INLINE uintptr_t dict_read(wfe_thread_t *self, const _Atomic uintptr_t
     return (uintptr_t)wfe_read(self, source);
 }
 
+/* Searches write to links, also those that leave the dictionary's other fields alone. */
+static inline dict_link_t *dict_starter(const wfe_dict_t *dict, uint32_t index)
+{
+    return (dict_link_t *)&dict->starters[index];
+}
+
 /* The link of bucket `index`, linked or not; NULL if it has no segment now. */
 static inline dict_link_t *dict_bucket(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t index)
 {
@@ -131,9 +137,12 @@ CONTAINER_INLINE bool dict_has_key(const struct dict_entry *entry, struct dict_t
  * dictionary, and it is not after the key. If it is not linked, or a newer bucket lies between it
  * and the key, the search is left to wfe_dict_seek(). */
 struct dict_start {
-    const dict_place_t *place; /* an empty one while the dictionary is small */
+    const dict_place_t *place; /* dict_no_place while the dictionary is small */
     uint32_t index;
 };
+
+/* Always empty, so that the common case needs no test for a small dictionary. */
+static const dict_place_t dict_no_place;
 
 /* Needs no section, so a call does this first: the bucket is then on its way from memory while the
  * call attaches and enters. The annex's places spare a load for a table that may fit the
@@ -141,10 +150,9 @@ struct dict_start {
  * can predict. Relaxed: the segment's address is only a hint. */
 CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32_t hash)
 {
-    static const dict_place_t no_place;
     const dict_place_t *const inner = atomic_load(&dict->ready_places);
     if (__builtin_expect(inner == NULL, 0)) {
-        return (struct dict_start){&no_place, 0};
+        return (struct dict_start){&dict_no_place, 0};
     }
     const uint32_t buckets = atomic_load(&dict->buckets);
     const uint32_t index = dict_index(hash, buckets);
@@ -156,6 +164,28 @@ CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32
                                       offsetof(struct dict_segment, buckets) +
                                       (index & dict->segment_mask) * sizeof(dict_link_t)));
     return (struct dict_start){place, index};
+}
+
+/* As dict_seek(), in a small dictionary. Between two starters, tags do not tell the order. So this
+ * goes on to the fence, and a write that finds no entry has yet to find its position. */
+CONTAINER_INLINE struct dict_spot dict_seek_small(const wfe_dict_t *dict, wfe_thread_t *self,
+                                                  struct dict_target target,
+                                                  enum dict_manner manner)
+{
+    const uintptr_t label = dict_label(dict, target);
+    dict_link_t *link = dict_starter(dict, target.hash & (dict_starter_count(dict) - 1));
+    uintptr_t seen;
+    for (; ((seen = dict_read(self, link)) & LINK_FLAGS) == 0; link = &dict_entry_of(seen)->next) {
+        if ((seen & (LINK_TAG | LINK_SHORT)) == label &&
+            dict_has_key(dict_entry_of(seen), target, label)) {
+            return (struct dict_spot){link, seen, dict_entry_of(seen)};
+        }
+    }
+    if (manner == DICT_LOOK && seen == dict_member(seen) &&
+        dict_hash_is_after(dict_fence_index(seen), target.hash)) {
+        return (struct dict_spot){link, seen, NULL};
+    }
+    return wfe_dict_seek(dict, self, target, manner);
 }
 
 /* Finds the target. This is the common case, in which nothing is dead, no resize is near and no
@@ -200,6 +230,8 @@ CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t
             __builtin_expect(dict_hash_is_after(dict_fence_index(seen), target.hash), 1)) {
             return (struct dict_spot){link, seen, NULL};
         }
+    } else if (start.place == &dict_no_place) {
+        return dict_seek_small(dict, self, target, manner);
     }
     return wfe_dict_seek(dict, self, target, manner);
 }
