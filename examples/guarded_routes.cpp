@@ -28,7 +28,7 @@ static void move_to(const wfe::arena &arena, wfe::root<routes> &current, int por
 int main()
 try {
     wfe::arena arena;
-    wfe::root<routes> current(arena.get());
+    wfe::root<routes> current(arena);
     move_to(arena, current, 8000);
 
     std::atomic<bool> done{false};

@@ -32,6 +32,33 @@ static wfe::holder<routes> snapshot()
     return wfe::hold(section.read(current)); // valid until the holder goes, on any thread
 }
 
+struct hop {
+    int cost;
+    std::atomic<hop *> next;
+};
+
+static int cost_of(const std::atomic<hop *> &path)
+{
+    const wfe::section section;
+    return wfe::walk(section, [&](wfe::walker &walk) {
+        int cost = 0;
+        const hop *at = nullptr;
+        for (bool ok = walk.follow(path, at); ok && at; ok = walk.follow(at->next, at)) {
+            cost += at->cost;
+        }
+        return cost; // after a lapse this is dropped, and the body runs again
+    });
+}
+
+static bool path_adds_up()
+{
+    const wfe::root<hop> path = wfe::make<hop>(1, wfe::make<hop>(2, nullptr));
+    const int cost = cost_of(path);
+    wfe::destroy(path.load()->next.load());
+    wfe::destroy(path.load());
+    return cost == 3;
+}
+
 static std::atomic<std::FILE *> log_file;
 
 static void replace_log(std::FILE *next)
@@ -64,7 +91,7 @@ try {
         move_to(port);
         replace_log(std::tmpfile());
     }
-    const bool kept = reader.get();
+    const bool kept = reader.get() && path_adds_up();
 
     wfe::retire(current.exchange(nullptr));
     replace_log(nullptr);

@@ -46,10 +46,12 @@ public:
     {
     }
 
-    cell(cell &) = delete;
+    /** @cond */
+    cell(cell &) = delete; /* or the constructor above would take it */
     cell(cell &&) = delete;
     cell(const cell &) = delete;
     cell &operator=(const cell &) = delete;
+    /** @endcond */
 
     /** Retires the value. No other thread may be in a call on the cell. */
     ~cell()

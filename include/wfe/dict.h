@@ -7,11 +7,23 @@
  * linearizable and lock-free, and leave the caller's slots alone. Besides the results listed, each
  * can fail as wfe_attach() does (EAGAIN, ENOMEM), and with EINVAL for a key that is longer than
  * ::WFE_DICT_MAX_KEY, or NULL with a size above 0. One that fails changes nothing. Out-parameters
- * may be NULL, and are written only on success unless a function says otherwise.
+ * may be NULL, and are written only on success unless a function says otherwise. ENOENT, EEXIST and
+ * ECANCELED are answers, and set neither errno nor wfe_last_error().
  *
  * Suppose that the values are blocks of the dictionary's arena, and are retired only after they
  * have left it. Then each value that a call stores or gives inside the caller's section stays valid
- * until wfe_leave().
+ * until wfe_leave(). Outside a section, a value that a call gives may be reclaimed already.
+ *
+ * Near an arena's limit, a write that succeeds may have had an allocation refused: an insert tries
+ * twice, and a table that cannot grow tries again every 64 keys. Each refusal counts in
+ * wfe_stats::failed_allocs and changes wfe_last_error(). Only an insert's changes errno.
+ *
+ * The table stops growing at 2^31 buckets, and in a ::WFE_RESERVE arena at 2^27; more keys make it
+ * slower. It keeps a word or two for each 512 buckets that it has ever had, and the call that
+ * doubles those words zeroes the new half. Entries must have addresses below 2^48, as all memory
+ * has on Linux unless a program asks otherwise. With a back end that gives higher or tagged ones,
+ * adding a key fails with ENOMEM. Links between entries have hash bits above the address, so a leak
+ * checker cannot follow them.
  */
 #ifndef WFE_DICT_H
 #define WFE_DICT_H
@@ -39,7 +51,8 @@ enum {
 enum {
     /** Each value is NULL, or a block of its arena that is stored under one key only. The
      * dictionary retires it when it is removed or gives way to another, and at wfe_dict_destroy().
-     * A value that a call did not store is still the caller's. */
+     * A value that a call did not store is still the caller's. One that is stored over itself
+     * stays. */
     WFE_DICT_OWNS_VALUES = 1
 };
 
@@ -50,7 +63,8 @@ typedef struct wfe_dict_config {
     /** ::WFE_DICT_OWNS_VALUES. */
     unsigned flags;
     /** Takes the place of the keyed hash. It must give equal keys equal results, on any thread. Its
-     * result is mixed again, so it need not be uniform. Its last argument is derived from seed. */
+     * result is mixed again, so it need not be uniform. Keys are still compared by their bytes. Its
+     * last argument is derived from seed. */
     uint64_t (*hash)(const void *key, size_t key_size, uint64_t seed);
     /** Makes hashing, and so the order of iteration, repeatable. Whoever knows it can choose keys
      * that collide. Default: a secret from getrandom(). */
@@ -65,8 +79,9 @@ typedef struct wfe_dict_config {
  * error of getrandom(). */
 WFE_API wfe_dict_t *wfe_dict_create(wfe_arena_t *arena, const wfe_dict_config_t *config);
 
-/** Frees the dictionary, and retires its values if it owns them. Neither another thread nor a
- * destructor may be using it. NULL is a no-op. Cannot fail. */
+/** Frees the dictionary, and retires its values if it owns them. Otherwise free them first, with
+ * wfe_dict_each(). Neither another thread nor a destructor may be using it. NULL is a no-op. Cannot
+ * fail. */
 WFE_API void wfe_dict_destroy(wfe_dict_t *dict);
 
 /** Looks up @p key, and writes to no memory that threads share. @return 0, or ENOENT. */
@@ -106,7 +121,9 @@ WFE_API size_t wfe_dict_size(const wfe_dict_t *dict);
  * Writers and resizes may run meanwhile. A key that stays is seen exactly once, and no key twice.
  * @p visit may use the dictionary and may take its time: it runs in no section but the caller's.
  * Its key, which is 8-byte aligned, and a value that is a block of its arena are valid until it
- * returns.
+ * returns. It must not be left by longjmp(). Meanwhile the iteration pins what was alive in the era
+ * in which it reached that entry. A whole pass takes time in proportion to the table, so a large
+ * wfe_dict_config::expected makes it slow even with few keys.
  *
  * @return 0, also if @p visit stopped it; EINVAL if @p visit is NULL; or ENOBUFS if the thread does
  * not have two spare slots. Needs no memory, and never fails after the first visit. */

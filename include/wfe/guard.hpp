@@ -89,7 +89,8 @@ public:
 
     /** Reads @p source and protects what it points to. The source is a member of @p parent, or lies
      * in memory that its destructor frees. The caller owns or holds @p parent, or protects it with
-     * another guard. */
+     * another guard. To walk a list, swap two guards at each step, and check after each read that
+     * the parent was still linked. */
     template <class T, class Parent>
     T *protect(const std::atomic<T *> &source, const Parent *parent) noexcept
     {

@@ -65,7 +65,8 @@ public:
         wfe_leave(wfe_attach(arena_));
     }
 
-    /** Reads @p source, as wfe_read(). The object stays valid until the outermost section ends.
+    /** Reads @p source, as wfe_read(). The object stays valid until the outermost section ends,
+     * unless @p source is in a node that was unlinked already: use wfe::walk() for linked nodes.
      * A root whose memory goes away before the arena does should be a wfe::root. */
     template <class T>
     [[nodiscard]] T *read(const std::atomic<T *> &source) const &noexcept

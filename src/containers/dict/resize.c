@@ -1,5 +1,6 @@
 /*
- * The table grows and shrinks at its end, by one segment in a call.
+ * The table grows and shrinks at its end, by one segment in a call, so no call pays for a whole
+ * resize.
  *
  * A writer moves `buckets` by a segment, and then makes that segment's place agree with it: it
  * claims the place with PLACE_BUSY, and links or unlinks each of the segment's buckets.
@@ -135,8 +136,8 @@ static bool fill_place(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uin
     return true;
 }
 
-/* Empties the place that held `seen`, unless it has changed. A segment with the last stamp stays
- * linked, and claimed for good. */
+/* Empties the place that held `seen`, unless it has changed. A segment with the last stamp, which
+ * takes 2^29 removals, stays linked, and claimed for good. */
 static void empty_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uintptr_t seen)
 {
     dict_place_t *const place = dict_place(dict, first);
