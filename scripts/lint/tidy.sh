@@ -22,7 +22,7 @@ tidy() {
 export -f tidy atomics_flag
 
 need_test_tools clang clang-tidy libck-dev liburcu-dev libtbb-dev libcuckoo-dev libjemalloc-dev \
-    libxenium-dev
+    libxenium-dev libcds-dev libabsl-dev
 if [ $# -gt 0 ]; then
     printf '%s\n' "$@"
 else
