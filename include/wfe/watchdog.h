@@ -38,12 +38,12 @@ enum {
 /** Where a thread holds an era. */
 typedef enum {
     WFE_IN_SLOT = 1,         /**< A numbered slot. */
-    WFE_IN_SPARE_SLOT,       /**< A slot from wfe_slots_take(). */
+    WFE_IN_SPARE_SLOT,       /**< A slot from wfe_slots_take(), as C++ guards use. */
     WFE_IN_DESTRUCTOR_SLOT,  /**< A numbered slot of a running destructor. */
     WFE_IN_PROTECT,          /**< In no slot yet: the thread is inside wfe_protect(). */
     WFE_IN_HELP,             /**< In no slot: the thread is helping another. */
     WFE_IN_SECTION,          /**< A section from wfe_enter(). */
-    WFE_IN_UNBOUNDED_SECTION /**< A section from wfe_enter_unbounded(). */
+    WFE_IN_UNBOUNDED_SECTION /**< A section in which wfe_enter_unbounded() was called. */
 } wfe_place_t;
 
 /** A thread that holds an era which the clock has left, and the oldest such era. */
@@ -54,8 +54,9 @@ typedef struct wfe_reader {
     unsigned slot;                             /**< Which slot of that kind; otherwise 0. */
     uint64_t era;                              /**< The era. */
     uint64_t stood_ms; /**< Since a poll first saw the era there; 0 without a watchdog. */
-    /** Retired bytes found pinned by any of the thread's eras. A block that several readers pin
-     * may count for only one of them, and one that cleanup has not yet looked at counts for none.
+    /** A lower bound on the retired bytes that the thread's eras pin. A block that several readers
+     * pin may count for only one of them, and one that cleanup has not yet looked at counts for
+     * none.
      */
     uint64_t pinned_bytes;
     uint64_t reserved[3]; /**< Zero. */
@@ -116,8 +117,13 @@ WFE_API size_t wfe_report_prometheus(const wfe_report_t *reports, size_t count, 
 
 /** What to check, and what to do then. Zero the whole struct first: zero turns a field off. */
 typedef struct wfe_watchdog_config {
-    unsigned interval_ms;           /**< Between the polls of a background thread. */
-    unsigned stall_ms;              /**< For ::WFE_ALARM_STALL. */
+    /** Between the polls of a background thread. That is named "wfe-watchdog", and blocks all
+     * signals but those of its own faults. */
+    unsigned interval_ms;
+    /** For ::WFE_ALARM_STALL. A stall is timed from the first poll that sees it, so it takes two
+     * polls to find. A thread in one section is stalled even if it goes on reading. A slot that is
+     * used again and again, a lease, a hold and a protection by value are not stalls. */
+    unsigned stall_ms;
     unsigned threads;               /**< For ::WFE_ALARM_THREADS. */
     size_t held_bytes;              /**< For ::WFE_ALARM_HELD. Not with ::WFE_RESERVE. */
     size_t retired_bytes;           /**< For ::WFE_ALARM_RETIRED. */
@@ -125,8 +131,9 @@ typedef struct wfe_watchdog_config {
     unsigned refuse_on;             /**< Alarms during which allocation fails with ENOMEM. */
     unsigned abort_on;              /**< Alarms that print the report and abort the process. */
     /** Called by a poll that finds the alarms changed since the last call, one call at a time. It
-     * must return, and may call the library, but cannot stop any watchdog or destroy an arena
-     * that has one. The background thread detaches from the arena after each poll.
+     * runs on the polling thread with no lock held, and before any abort. It must return, and may
+     * call the library, but cannot stop any watchdog or destroy an arena that has one. The
+     * background thread detaches from this arena after each poll, so keep no handle for it.
      * With NULL the report goes to stderr. */
     void (*on_change)(const wfe_report_t *report, void *context);
     void *context;        /**< Passed to wfe_watchdog_config::on_change. */
@@ -135,13 +142,16 @@ typedef struct wfe_watchdog_config {
 
 /** Gives @p arena a watchdog, until wfe_watchdog_stop() or wfe_arena_destroy(). A NULL @p config
  * counts as a zeroed one. The child of a fork keeps the watchdog, but not its background thread.
- * @return 0, EINVAL or EOVERFLOW for a bad config, EBUSY if it has one, ENOMEM or EAGAIN. */
+ * The watchdog's memory comes from malloc: about 24 bytes for each of wfe_config::max_threads.
+ * @return 0; EINVAL if the arena could never pass a threshold, or a policy names a check that is
+ * off; EOVERFLOW for too large a workload; EBUSY if it has one, even one that is being stopped;
+ * ENOMEM; or EAGAIN. */
 WFE_API int wfe_watchdog_start(wfe_arena_t *arena, const wfe_watchdog_config_t *config);
 
-/** Advances the era, reclaims what idle and exited threads left, gives back pages that have stayed
- * empty for a second, runs the checks and acts on them. Any thread may poll, attached or not, also
- * beside the background thread. Destructors may run; if they attach the caller to @p arena, it
- * detaches again.
+/** Detaches dead threads, advances the era, revokes the leases of idle threads, reclaims all that
+ * nothing pins, gives back pages that have stayed empty for a second, runs the checks and acts on
+ * them. Any thread may poll, attached or not, also beside the background thread. Destructors run,
+ * even under ::WFE_DEFER_DESTRUCTORS; if they attach the caller to @p arena, it detaches again.
  * @param arena The arena.
  * @param report Receives what the poll found, unless it is NULL.
  * @return 0, or ENOENT if the arena has no watchdog, or that is being stopped. */

@@ -70,7 +70,13 @@ WFE_API size_t wfe_usable_size(const void *block);
  * @{ */
 
 /** Gives the calling thread's handle for @p arena, and attaches the thread if need be. Later calls
- * are cheap and wait-free.
+ * are wait-free and take constant time. A thread's first attach takes about 900 bytes from malloc,
+ * whatever the back end, and later ones may take 512 more for each 64 arenas that exist.
+ *
+ * At thread exit, handles stay valid through the first round of pthread key destructors. A thread
+ * that first attaches in one of the last two rounds may end still attached. It is detached when
+ * max_threads or a growing arena's limit is reached, or by a trim, a wait or a watchdog's poll.
+ * That needs robust mutexes, which qemu-user and a filter that refuses set_robust_list lack.
  * @return The handle, or NULL: with EAGAIN when the arena has max_threads threads, with ENOMEM when
  * there is no memory for the thread's record. */
 WFE_API wfe_thread_t *wfe_attach(wfe_arena_t *arena);
@@ -305,7 +311,9 @@ WFE_API void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out);
  * @{ */
 
 /** Describes the calling thread's last failure; "" if there was none. The text lasts until the
- * thread's next failure, or its exit. */
+ * thread's next failure, or through the first round of its pthread key destructors. Its buffer
+ * comes from malloc, at the thread's first attach or failure. If malloc and 64 spare buffers have
+ * run out, the text only says so; errno is always right. */
 WFE_API const char *wfe_last_error(void);
 
 /** Sets errno and wfe_last_error(), so that a structure built on libwfe can fail as the containers
