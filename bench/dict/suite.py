@@ -57,6 +57,7 @@ SUITE = Suite(
             "The dictionary",
             [f"dict-{kind}-{size}-2" for kind in KINDS for size in SIZES],
             (READS, UPDATES, WRITES, RSS),
+            scale_by_case=True,
         )
     ],
     runs=3,

@@ -40,7 +40,10 @@ class Axis:
         self.column, self.start = column, left
         self.left = left + 12 + 7.3 * max(len(self.label(value)) for value in values)
         self.width = left + width - 14 - self.left
-        self.most = max(float(column.is_ratio), *(value.high for value in values)) or 1
+        self.fit(values)
+
+    def fit(self, values: list[Spread]) -> None:
+        self.most = max([float(self.column.is_ratio), *(value.high for value in values)]) or 1
         lowest = min((value.low for value in values if value.low > 0), default=1)
         self.least = 10.0 ** math.floor(math.log10(lowest / 2))
 
@@ -81,8 +84,10 @@ class Axis:
         ]
 
 
-def bar_chart(path: Path, title: str, columns: Sequence[Column], groups: dict[str, list[Bar]]) -> None:
-    """Each column has one scale. Groups and columns with no value are left out."""
+def bar_chart(
+    path: Path, title: str, columns: Sequence[Column], groups: dict[str, list[Bar]], scale_by_group: bool = False
+) -> None:
+    """With `scale_by_group`, a linear column has a scale for each group. What has no value is left out."""
     every = [bar for bars in groups.values() for bar in bars]
     values = {index: found for index in range(len(columns)) if (found := [v for b in every if (v := b.values[index])])}
     if not values:
@@ -99,6 +104,9 @@ def bar_chart(path: Path, title: str, columns: Sequence[Column], groups: dict[st
     for heading, bars in ((heading, bars) for heading, bars in groups.items() if bars):
         parts += [stroke([(MARGIN, y), (WIDTH - MARGIN, y)], GRID), text(MARGIN, y + 17, heading, style=BOLD)]
         y += 24
+        for index, axis in axes.items():
+            if scale_by_group and not axis.column.logarithmic:
+                axis.fit([value for bar in bars if (value := bar.values[index])])
         parts += [part for axis in axes.values() for part in axis.rules(y, y + ROW * len(bars))]
         for bar in bars:
             parts.append(text(MARGIN + 8, y + ROW / 2 + 4.5, bar.label))
@@ -107,4 +115,8 @@ def bar_chart(path: Path, title: str, columns: Sequence[Column], groups: dict[st
             y += ROW
         y += 8
     parts += [part for axis in axes.values() for part in axis.ticks(y + 6)]
-    write(path, title, "Numbers and bars are medians. Whiskers span the middle half of the runs.", y + MARGIN, parts)
+    subtitle = (
+        "Numbers and bars are medians, and whiskers span the quartiles."
+        + " Each case has its own scales." * scale_by_group
+    )
+    write(path, title, subtitle, y + MARGIN, parts)

@@ -28,12 +28,15 @@ def find_suites() -> list[Suite]:
 
 
 def on_other_build(scheme: Scheme) -> Scheme:
-    return replace(scheme, name=f"{scheme.name}@other", label=f"{scheme}, other build", role=Role.REFERENCE, copy_of=scheme)
+    return replace(
+        scheme, name=f"{scheme.name}@other", label=f"{scheme}, other build", role=Role.REFERENCE, copy_of=scheme
+    )
 
 
 def schemes_in(case: Case, options: argparse.Namespace) -> list[Scheme]:
     """The other build runs right after this one."""
     picked = [scheme for scheme in case.schemes if not options.scheme or scheme.name in options.scheme]
+    picked = [scheme for scheme in picked if scheme.in_final or not options.final]
     schemes: list[Scheme] = []
     for scheme in case.schemes:
         is_ours = scheme.role is Role.OURS

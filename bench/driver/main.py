@@ -48,7 +48,7 @@ def print_needs(options: argparse.Namespace) -> None:
 
 
 def measure_all(options: argparse.Namespace) -> list[Measurement]:
-    start, plan = time.monotonic(), plan_of(options)
+    start, plan = time.monotonic() - options.seconds_spent, plan_of(options)
     cases = [(suite, case) for suite in options.suites for case in suite.cases]
     measurements: list[Measurement] = []
     for number, (suite, case) in enumerate(cases, 1):

@@ -37,7 +37,7 @@ def draw_chart(suite: Suite, chart: Chart, results: Results, folder: Path) -> No
         Column(f.title, f"{f.unit}; {'less' if f.less_is_better else 'more'} is better", f in chart.logarithmic)
         for f in chart.figures
     ]
-    bar_chart(folder / chart.file, chart.title, columns, groups)
+    bar_chart(folder / chart.file, chart.title, columns, groups, chart.scale_by_case)
 
 
 def draw(suite: Suite, results: Results, folder: Path) -> None:

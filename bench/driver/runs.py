@@ -72,8 +72,9 @@ class Measurement:
         case = self.case
         if (case.threads or 0) > 4 * CORES and not case.traced:
             seconds *= 3  # so that every thread gets several turns on a core
-        values = {**case.values, **scheme.values, "threads": case.threads, "seconds": seconds, "setting": setting}
-        return [str(self.program(scheme)), *scheme.command.split()[1:], *case.arguments.format(**values).split()]
+        values = {**case.values, **scheme.values}
+        arguments = case.arguments.format(threads=case.threads, seconds=seconds, setting=setting, **values)
+        return [str(self.program(scheme)), *scheme.command.split()[1:], *arguments.split()]
 
     def add_runs(self, all_series: list[Series], commands: list[list[str]]) -> None:
         for series, command, output in zip(all_series, commands, run_in_turns(commands)):

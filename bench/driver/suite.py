@@ -40,6 +40,7 @@ class Scheme:
     values: Values = field(default_factory=dict)  # in place of the case's
     settings: Sequence[int] = (0,)  # for {setting}: in each case, the best of these by the first figure
     always: bool = False  # runs beside whichever of the suite's schemes --scheme picks
+    in_final: bool = True  # False: --final leaves it out, since no table shows it
     copy_of: "Scheme | None" = None  # set by the driver: this is that scheme, on the other build
 
     def __str__(self) -> str:
@@ -109,6 +110,7 @@ class Chart:
     figures: Sequence[Figure]
     schemes: Sequence[Scheme] = ()  # the suite's, if empty
     logarithmic: Sequence[Figure] = ()  # those of the figures whose values differ by powers of ten
+    scale_by_case: bool = False  # each case has its own scales, for cases of very different sizes
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import csv
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .markdown import Cells, number, table
@@ -113,10 +113,12 @@ def summary(suite: Suite, results: Results, other_build: str | None) -> str:
 
 def write_csv(suite: Suite, results: Results, path: Path) -> None:
     """In the units that the programs print."""
-    picks = {"median": statistics.median, "min": min, "max": max}
+    picks: dict[str, Callable[[list[float]], float]] = {"median": statistics.median, "min": min, "max": max}
     with path.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["case", "scheme", "setting", "runs", *(f"{f.name}_{kind}" for f in suite.figures for kind in picks)])
+        writer.writerow(
+            ["case", "scheme", "setting", "runs", *(f"{f.name}_{kind}" for f in suite.figures for kind in picks)]
+        )
         for case, row in results.items():
             for scheme, series in row.items():
                 cells = (

@@ -56,7 +56,7 @@ class Running(unittest.TestCase):
         path.chmod(0o755)
 
     def measure(self, against=None, runs=1):
-        every = dict.fromkeys(("suite", "case", "structure", "scheme", "threads", "smoke", "no_peers"))
+        every = dict.fromkeys(("suite", "case", "structure", "scheme", "threads", "smoke", "no_peers", "final"))
         suite = narrowed(SUITE, argparse.Namespace(against=against, **every))
         return measure(Plan(self.folder / "this", self.folder / "that", runs, 1, 1, 1, 1), suite, suite.cases[0])
 
@@ -106,7 +106,9 @@ class Running(unittest.TestCase):
         done = self.measure(runs=2)
         tables.write_csv(done.suite, {done.case: done.row}, self.folder / "out.csv")
         rows = list(csv.DictReader((self.folder / "out.csv").read_text().splitlines()))
-        self.assertEqual([rows[2][key] for key in ("scheme", "setting", "runs", "mops_median")], ["fast", "3", "2", "30"])
+        self.assertEqual(
+            [rows[2][key] for key in ("scheme", "setting", "runs", "mops_median")], ["fast", "3", "2", "30"]
+        )
         plots.draw(done.suite, {done.case: done.row}, self.folder)
         chart = ElementTree.parse(self.folder / "chart.svg")
         self.assertLessEqual({"<fast>", "60.0", "8,000"}, {each.text for each in chart.findall(".//{*}text")})
@@ -141,7 +143,15 @@ class CommandLine(unittest.TestCase):
         self.assertEqual(list(map(str, cases)), ["Hash map, writes, 3 threads", "Turn queue, relay, 4 threads"])
 
     def test_refusals(self):
-        for line in ("--threads 0", "--runs 0", "--seconds nan", "--minutes 0", "--figures --smoke", "--suite dict --case stack"):
+        for line in (
+            "--threads 0",
+            "--runs 0",
+            "--seconds nan",
+            "--minutes 0",
+            "--figures --smoke",
+            "--final --paper",
+            "--suite dict --case stack",
+        ):
             with self.subTest(line), contextlib.redirect_stderr(io.StringIO()), self.assertRaises(SystemExit):
                 picked(line)
 

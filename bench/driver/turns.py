@@ -37,4 +37,5 @@ def run_in_turns(commands: list[list[str]]) -> list[str]:
             if process.wait() != 0:
                 sys.exit(f"\nerror: {' '.join(command)}: status {process.returncode}")
             file.seek(0)
-        return [file.read() for file in files]
+        outputs = [file.read() for file in files]
+    return outputs

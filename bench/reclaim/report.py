@@ -35,7 +35,9 @@ def latency_cell(series: Series) -> str:
 
 
 def hash_map_tables(results: Results) -> Iterator[str]:
-    writes = {case: row for case, row in results.items() if (case.structure, case.values["mix"]) == ("hash_map", "write")}
+    writes = {
+        case: row for case, row in results.items() if (case.structure, case.values["mix"]) == ("hash_map", "write")
+    }
     shown = [scheme for scheme in s.COMPARED if all(scheme in row for row in writes.values())]
     for title, cell in (
         ("Peak resident memory in MiB (and the mean number of objects unreclaimed)", memory_cell),

@@ -20,13 +20,17 @@ CK_HP = Scheme("ck_hp", "measure_ck_hp", Role.RIVAL, settings=BATCHES)
 LIBURCU = Scheme("liburcu", "measure_liburcu", Role.RIVAL, settings=BATCHES)
 CK_HP_KEPT = Scheme("ck_hp-kept", "measure_ck_hp", Role.REFERENCE, "ck_hp, pointer kept between reads", KEEPS, BATCHES)
 
-HAZARD_ERAS = Scheme("HE", "measure_HE", Role.REFERENCE, "Hazard Eras", settings=BATCHES)
-INTERVALS = Scheme("2GEIBR", "measure_2GEIBR", Role.REFERENCE, "Interval-based reclamation", settings=BATCHES)
-LEAK = Scheme("leak", "measure_leak", Role.REFERENCE, "Never freeing")
+HAZARD_ERAS = Scheme("HE", "measure_HE", Role.REFERENCE, "Hazard Eras", settings=BATCHES, in_final=False)
+INTERVALS = Scheme(
+    "2GEIBR", "measure_2GEIBR", Role.REFERENCE, "Interval-based reclamation", settings=BATCHES, in_final=False
+)
+LEAK = Scheme("leak", "measure_leak", Role.REFERENCE, "Never freeing", in_final=False)
 
 # Controls, which take turns with the schemes that they are compared to.
 SLOTS_UNSTALLED = Scheme("libwfe-unstalled", SLOTS.command, Role.REFERENCE, "slots with no stall", NO_STALL)
-SECTIONS_UNSTALLED = Scheme("libwfe-section-unstalled", SECTIONS.command, Role.REFERENCE, "sections with no stall", NO_STALL)
+SECTIONS_UNSTALLED = Scheme(
+    "libwfe-section-unstalled", SECTIONS.command, Role.REFERENCE, "sections with no stall", NO_STALL
+)
 
 RIVALS = (CK_EPOCH, CK_HP, LIBURCU)
 REFERENCES = (HAZARD_ERAS, INTERVALS, LEAK)

@@ -80,4 +80,6 @@ def draw(results: Results, folder: Path) -> None:
         for case, row in traces.items():
             draw_case(case, row, folder / ("stall.svg" if len(traces) == 1 else f"stall_{case.threads}.svg"))
             for scheme, series in row.items():
-                writer.writerows([case.threads, scheme.name, *(f"{run[f]:.10g}" for f in SAMPLE_FIGURES)] for run in series.runs)
+                writer.writerows(
+                    [case.threads, scheme.name, *(f"{run[f]:.10g}" for f in SAMPLE_FIGURES)] for run in series.runs
+                )

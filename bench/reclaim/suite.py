@@ -17,7 +17,12 @@ STRUCTURES = {
     "stack": "Stack",
 }
 MIXES = {"write": "writes", "read": "90% reads", "lookup": "reads only", "relay": "relay"}
-STALLS = {"none": "", "held": ", stalled reader", "released": ", stalled reader lets go", "traced": ", memory during a stall"}
+STALLS = {
+    "none": "",
+    "held": ", stalled reader",
+    "released": ", stalled reader lets go",
+    "traced": ", memory during a stall",
+}
 KEYS = 100_000
 FEW_KEYS = 128  # a list that stays in the cache, and whose writers advance the era often
 
@@ -38,9 +43,10 @@ def case(
     schemes: Sequence[Scheme] = WITH_SECTIONS,
 ) -> Case:
     work = "{threads} reader{s}" if structure == "object" else MIXES[mix] + ", {threads} thread{s}"
+    size = "" if keys == KEYS else f", {keys // KEYS} times the keys" if keys > KEYS else f", {keys} keys"
     return Case(
         key,
-        f"{STRUCTURES[structure]}, {work}{STALLS[stall]}" + f", {keys // KEYS} times the keys" * (keys > KEYS) + f", {keys} keys" * (keys < KEYS),
+        f"{STRUCTURES[structure]}, {work}{STALLS[stall]}{size}",
         structure + " {mix} {stall} {threads} {keys} {seconds} {setting}",
         threads,
         {"mix": mix, "stall": stall, "keys": keys},
@@ -106,13 +112,7 @@ CHARTS = (
     ),
     Chart("hash_map.svg", "Throughput of the hash map", ("hash-lookup", "hash-read", "hash-write"), (THROUGHPUT,)),
     Chart("rss.svg", "Memory of the whole process", ("hash-write", "hash-32-a-core"), (s.RESIDENT,)),
-    Chart(
-        "latency.svg",
-        "The time of one operation",
-        ("hash-write", "hash-lets-go"),
-        (s.P9999, s.LONGEST),
-        logarithmic=(s.P9999, s.LONGEST),
-    ),
+    Chart("latency.svg", "Latency after a stall", ("hash-lets-go",), (s.LONGEST,), logarithmic=(s.LONGEST,)),
 )
 
 SUITE = Suite(

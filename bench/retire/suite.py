@@ -10,13 +10,17 @@ from bench.driver.suite import RSS, Case, Figure, Role, Scheme, Suite
 from bench.driver.tables import figure_table, ratio_cell
 
 COST = Figure("ns", "Time of an allocation and its retire", "ns", less_is_better=True)
-WAITING = Figure("waiting", "Blocks left waiting, beyond the pinned ones", "blocks", less_is_better=True, is_speed=False)
+WAITING = Figure(
+    "waiting", "Blocks left waiting, beyond the pinned ones", "blocks", less_is_better=True, is_speed=False
+)
 
 # The plain cost, which takes turns with each of the others, and the most times that each may be of it.
 ALONE = Scheme("alone", "measure_retire", Role.OURS, "Alone", always=True)
 DESTRUCTOR = Scheme("destructor", "measure_retire", Role.OURS, "With an empty destructor", {"kind": "objects"})
 IDLE = Scheme("idle-1000", "measure_retire", Role.OURS, "1,000 idle threads", {"idle": 1000})
-STALLED = [Scheme(f"stalled-{n}", "measure_retire", Role.OURS, f"{n} stalled readers", {"stalled": n}) for n in (17, 32, 200)]
+STALLED = [
+    Scheme(f"stalled-{n}", "measure_retire", Role.OURS, f"{n} stalled readers", {"stalled": n}) for n in (17, 32, 200)
+]
 MOST_TIMES = {DESTRUCTOR: 4, IDLE: 2, **dict.fromkeys(STALLED, 3)}
 
 ARGUMENTS = "{way} {arena} {kind} {idle} {stalled} {seconds}"
@@ -52,7 +56,9 @@ def times_table(title: str, results: Results, schemes: list[Scheme]) -> str:
         for case, row in results.items():
             found = {scheme: ratio(row, COST, scheme, [ALONE]) for scheme in schemes}
             if measured(row, COST, schemes):
-                times = (ratio_cell(COST, each[1], MOST_TIMES[scheme]) if each else "" for scheme, each in found.items())
+                times = (
+                    ratio_cell(COST, each[1], MOST_TIMES[scheme]) if each else "" for scheme, each in found.items()
+                )
                 yield (str(case), number(row[ALONE].median(COST)), *times)
 
     head = (f"{scheme}: times as long (goal: {MOST_TIMES[scheme]})" for scheme in schemes)

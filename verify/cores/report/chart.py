@@ -53,7 +53,12 @@ def draw(all_results: list[Result], path: Path) -> None:
         parts += panel(shown, LEFT + index * width, width - GAP, powers, cores)
     x, y = float(LEFT), BOTTOM + 62
     for scheme in (scheme for scheme in SCHEMES if any(result.job.scheme == scheme for result in results)):
-        parts += [svg.stroke([(x, y - 4), (x + 26, y - 4)], COLOURS[scheme], 2.6, scheme in DASHED), svg.text(x + 32, y, SCHEMES[scheme])]
+        parts += [
+            svg.stroke([(x, y - 4), (x + 26, y - 4)], COLOURS[scheme], 2.6, scheme in DASHED),
+            svg.text(x + 32, y, SCHEMES[scheme]),
+        ]
         x += 56 + 6.4 * len(SCHEMES[scheme])
-    subtitle = "Counted in a model of caches, not timed on a machine. The structure's own lines are left out. Less is better."
+    subtitle = (
+        "Counted in a model of caches, not timed on a machine. The structure's own lines are left out. Less is better."
+    )
     svg.write(path, "Simulation: cache lines that reclamation moves between cores", subtitle, y + svg.MARGIN, parts)

@@ -27,15 +27,24 @@ def parse() -> argparse.Namespace:
     for option, names in (("--workload", WORKLOADS), ("--scheme", SCHEMES)):
         parser.add_argument(option, nargs="+", choices=names, metavar="NAME", help="%(choices)s")
     parser.add_argument("--cores", nargs="+", type=int, metavar="N", help=f"2 to {MOST_CORES} (each power of two)")
-    parser.add_argument("--operations", type=int, metavar="N", help="counted on each core (4,096 writes; otherwise 8,192)")
-    parser.add_argument("--peer-batch", type=int, metavar="N", help=f"retires between a peer's scans ({PAPER_BATCH}, as in the paper)")
-    parser.add_argument("--places", type=int, default=0, metavar="N", help="show the N places at which libwfe moves the most lines")
+    parser.add_argument(
+        "--operations", type=int, metavar="N", help="counted on each core (4,096 writes; otherwise 8,192)"
+    )
+    parser.add_argument(
+        "--peer-batch", type=int, metavar="N", help=f"retires between a peer's scans ({PAPER_BATCH}, as in the paper)"
+    )
+    parser.add_argument(
+        "--places", type=int, default=0, metavar="N", help="show the N places at which libwfe moves the most lines"
+    )
     parser.add_argument("--quick", action="store_true", help="only check the model, and that every scheme runs")
     parser.add_argument("--figures", action="store_true", help="also write the chart and CSV to docs/figures")
     options = parser.parse_args()
     if not all(2 <= cores <= MOST_CORES for cores in options.cores or ()):
         parser.error(f"--cores must be 2 to {MOST_CORES}")
-    if not all(value is None or 1 <= value <= 10**7 for value in (options.operations, options.peer_batch)) or options.places < 0:
+    if (
+        not all(value is None or 1 <= value <= 10**7 for value in (options.operations, options.peer_batch))
+        or options.places < 0
+    ):
         parser.error("--operations and --peer-batch must be 1 to 10,000,000, and --places at least 0")
     narrowing = (options.workload, options.scheme, options.cores, options.operations, options.peer_batch, options.quick)
     if options.figures and any(narrowing):
@@ -46,7 +55,13 @@ def parse() -> argparse.Namespace:
 def jobs_of(options: argparse.Namespace) -> list[Job]:
     operations = options.operations or (QUICK_OPERATIONS if options.quick else None)
     return [
-        Job(workload, scheme, cores, (operations or OPERATIONS[workload]) * max(cores, LEAST_CORES), options.peer_batch or PAPER_BATCH)
+        Job(
+            workload,
+            scheme,
+            cores,
+            (operations or OPERATIONS[workload]) * max(cores, LEAST_CORES),
+            options.peer_batch or PAPER_BATCH,
+        )
         for workload in WORKLOADS
         if workload in (options.workload or WORKLOADS)
         for scheme in SCHEMES
@@ -89,7 +104,10 @@ def main() -> None:
     options = parse()
     jobs = jobs_of(options)
     if options.print_programs:
-        print(*(BUILD / name for name in sorted({"known_answers", "leak", "epochs", *(job.scheme for job in jobs)})), sep="\n")
+        print(
+            *(BUILD / name for name in sorted({"known_answers", "leak", "epochs", *(job.scheme for job in jobs)})),
+            sep="\n",
+        )
         return
     check_known_answers()
     results = simulate_all(jobs, options.jobs)
@@ -100,7 +118,9 @@ def main() -> None:
     chart.draw(results, folder / "cores.svg")
     if options.figures:
         shutil.copytree(folder, ROOT / "docs" / "figures", dirs_exist_ok=True)
-    summary = "".join((*tables.count_tables(results), *tables.site_tables(results, options.places), tables.goal_table(results)))
+    summary = "".join(
+        (*tables.count_tables(results), *tables.site_tables(results, options.places), tables.goal_table(results))
+    )
     (folder / "tables.md").write_text(summary.rstrip() + "\n")
     print("Every scheme's result added up.\n" if options.quick else f"\n{summary}", end="")
     print(f"Results: {folder.resolve()}" + ", and docs/figures" * options.figures)

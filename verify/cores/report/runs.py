@@ -66,7 +66,9 @@ def output_of(command: list[str]) -> str:
 def frames_at(program: Path, addresses: list[str]) -> list[list[Frame]]:
     """For each address, its function and those that it is inlined in, innermost first."""
     stacks: list[list[Frame]] = []
-    lines = iter(output_of(["addr2line", "-a", "-f", "-i", "-e", str(program), *addresses]).splitlines() if addresses else ())
+    lines = iter(
+        output_of(["addr2line", "-a", "-f", "-i", "-e", str(program), *addresses]).splitlines() if addresses else ()
+    )
     for line in lines:
         if line.startswith("0x"):
             stacks.append([])
@@ -87,7 +89,9 @@ def library_site(stack: list[Frame]) -> str | None:
 
 def simulate(job: Job) -> Result:
     program = BUILD / job.scheme
-    head, *lines = output_of([str(program), job.workload, *map(str, (job.cores, job.operations, job.batch))]).splitlines()
+    head, *lines = output_of(
+        [str(program), job.workload, *map(str, (job.cores, job.operations, job.batch))]
+    ).splitlines()
     totals = {name: int(value) for name, value in (word.split("=") for word in head.split())}
     rows = [line.split() for line in lines]
     structure, library = Counts(), defaultdict[str, Counts](Counts)

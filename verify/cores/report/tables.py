@@ -35,7 +35,15 @@ def counts_of(result: Result) -> Cells:
 
 def count_tables(results: list[Result]) -> Iterator[str]:
     head = (
-        *("Scheme", "Cores", "Library: moved lines", "Those outside blocks", "Fences", "Updates", "Membarriers a million"),
+        *(
+            "Scheme",
+            "Cores",
+            "Library: moved lines",
+            "Those outside blocks",
+            "Fences",
+            "Updates",
+            "Membarriers a million",
+        ),
         *("Structure: moved lines", "Fences", "Updates", "Reclaimed, % of retired", "Left unreclaimed"),
     )
     for workload, title in WORKLOADS.items():
