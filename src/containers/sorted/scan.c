@@ -13,7 +13,7 @@
  *
  * Most steps need no search. If the next word of the same leaf is read in the same era, and the
  * leaf is not sealed afterwards, then the slot keeps that entry too. Likewise for the next leaf, if
- * the parent's link to it is read in that era and is not frozen.
+ * the parent was in the tree in that era, and its link is read before the era ends.
  */
 #include "values.h"
 
@@ -196,7 +196,7 @@ static bool hop(struct cursor *cursor)
         return false;
     }
     const uintptr_t next = atomic_load(node_words(cursor->parent) + link);
-    if ((next & LINK_FROZEN) != 0 || !is_kept(cursor, cursor->leaf)) {
+    if (!is_kept(cursor, cursor->leaf)) {
         return false;
     }
     cursor->link = link;
