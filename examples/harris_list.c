@@ -51,7 +51,7 @@ struct place {
 static bool try_search(wfe_thread_t *self, long key, struct place *place)
 {
     wfe_walk_t walk = wfe_walk_begin(self); /* new */
-    struct node *after_left = NULL;
+    struct node *after_left = &tail;
     struct node *node = &head;
     for (struct node *next; node != &tail; node = with_mark(next, false)) {
         if (!wfe_follow(&walk, &node->next, &next)) { /* was a plain load */

@@ -411,8 +411,9 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self)
 /* Here and in wfe_follow(), the clock's load pairs with the advance's addition. */
 WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
 {
-    wfe_walk_t walk = {self, self->protect_clock, self->walk_era};
-    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk.clock, __ATOMIC_SEQ_CST) == walk.era)) {
+    const uint64_t *const clock = self->protect_clock;
+    wfe_walk_t walk = {self, clock, __atomic_load_n(clock, __ATOMIC_SEQ_CST)};
+    if (!WFE_IMPL_LIKELY(walk.era == self->walk_era)) {
         walk.era = wfe_impl_walk_begin(self);
     }
     return walk;
