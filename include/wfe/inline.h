@@ -101,7 +101,6 @@ struct wfe_thread {
 /* Only values pass between a walk and the library, so that the walk can stay in registers. */
 struct wfe_walk {
     wfe_thread_t *self;
-    const uint64_t *clock;
     uint64_t era; /* no era once it has lapsed */
 };
 
@@ -411,8 +410,7 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self)
 /* Here and in wfe_follow(), the clock's load pairs with the advance's addition. */
 WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
 {
-    const uint64_t *const clock = self->protect_clock;
-    wfe_walk_t walk = {self, clock, __atomic_load_n(clock, __ATOMIC_SEQ_CST)};
+    wfe_walk_t walk = {self, __atomic_load_n(self->protect_clock, __ATOMIC_SEQ_CST)};
     if (!WFE_IMPL_LIKELY(walk.era == self->walk_era)) {
         walk.era = wfe_impl_walk_begin(self);
     }
@@ -423,7 +421,8 @@ __attribute__((warn_unused_result)) WFE_INLINE bool
 wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
 {
     void *const value = wfe_impl_load_source(source);
-    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk->clock, __ATOMIC_SEQ_CST) == walk->era)) {
+    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk->self->protect_clock, __ATOMIC_SEQ_CST) ==
+                         walk->era)) {
         walk->era = wfe_impl_follow(walk->self, walk->era, source, value);
         if (walk->era == WFE_IMPL_NO_ERA) {
             return false;
