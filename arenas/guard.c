@@ -7,7 +7,6 @@
  * kernel merges neighbouring mappings that have no access, so released ones do not pile up.
  */
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include <wfe/backend.h>
 
@@ -19,14 +18,9 @@ struct span {
     size_t size;
 };
 
-static size_t system_page(void)
-{
-    return (size_t)sysconf(_SC_PAGESIZE);
-}
-
 static struct span pages_around(char *memory, size_t size)
 {
-    const size_t page = system_page();
+    const size_t page = wfe_pages_size();
     const size_t front = (uintptr_t)memory % page;
     return (struct span){memory - front, (front + size + page - 1) / page * page};
 }
@@ -42,7 +36,7 @@ static void *acquire(void *context, size_t size, size_t alignment)
     if (size > PTRDIFF_MAX) {
         return NULL;
     }
-    const size_t page = system_page();
+    const size_t page = wfe_pages_size();
     const size_t inner = (size + alignment + page - 1) / page * page;
     char *const mapping = map_without_access(NULL, page + inner + page, 0);
     if (mapping == MAP_FAILED) {
@@ -56,6 +50,7 @@ static void *acquire(void *context, size_t size, size_t alignment)
         munmap(mapping, page + inner + page);
         return NULL;
     }
+    wfe_pages_keep_small(pages.start, pages.size);
     return memory;
 }
 
@@ -71,15 +66,9 @@ static void release(void *context, void *memory, size_t size)
     }
 }
 
-static void discard(void *context, void *memory, size_t size)
-{
-    (void)context;
-    wfe_pages_discard(memory, size);
-}
-
 const wfe_backend_t *wfe_backend_guard(void)
 {
     static const wfe_backend_t backend = {
-        .acquire = acquire, .release = release, .discard = discard};
+        .acquire = acquire, .release = release, .discard = wfe_pages_discard};
     return &backend;
 }

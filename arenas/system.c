@@ -15,15 +15,9 @@ static void release(void *context, void *memory, size_t size)
     wfe_pages_unmap(memory, size);
 }
 
-static void discard(void *context, void *memory, size_t size)
-{
-    (void)context;
-    wfe_pages_discard(memory, size);
-}
-
 const wfe_backend_t *wfe_backend_system(void)
 {
     static const wfe_backend_t backend = {
-        .acquire = acquire, .release = release, .discard = discard};
+        .acquire = acquire, .release = release, .discard = wfe_pages_discard};
     return &backend;
 }

@@ -49,7 +49,8 @@ WFE_API void wfe_retire(void *block);
  */
 WFE_API void wfe_free(void *block);
 
-/** Allocates a zeroed array from the default arena. Fails as wfe_malloc(), also on overflow. */
+/** Allocates a zeroed array from the default arena. Above 256 KiB, fresh pages become resident only
+ * when they are used. Fails as wfe_malloc(), also on overflow. */
 WFE_API void *wfe_calloc(size_t count, size_t size);
 
 /** Allocates an aligned block from the default arena.
@@ -245,7 +246,7 @@ enum {
 /** How to make an arena. Zero the whole struct first: zero means the default in every field. */
 typedef struct wfe_config {
     const char *name;             /**< For reports; copied. Default "unnamed". */
-    size_t limit_bytes;           /**< Cap on all that it takes from its back end. Default none. */
+    size_t limit_bytes;           /**< Cap on wfe_stats::held_bytes. Default none. */
     unsigned max_threads;         /**< Threads attached at one time. Default 256. */
     unsigned slots;               /**< Numbered slots per thread. Default 8. */
     unsigned flags;               /**< ::WFE_RESERVE and the flags beside it. */
@@ -278,10 +279,9 @@ WFE_API void *wfe_arena_malloc(wfe_arena_t *arena, size_t size);
 /** As wfe_aligned_alloc(), from @p arena. */
 WFE_API void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size);
 
-/** Returns the arena's empty chunks to its back end, and has that discard the other empty pages.
- * Call wfe_cleanup() first to empty more.
- * @return The bytes of the chunks, by which wfe_stats::held_bytes falls; always 0 for a
- * ::WFE_RESERVE arena. */
+/** Gives back the memory that the arena holds but does not use. Call wfe_cleanup() first to free
+ * more. Locked memory goes back too, from Linux 5.18 on, and faults in again when it is next used.
+ * @return The bytes by which wfe_stats::held_bytes fell; always 0 for a ::WFE_RESERVE arena. */
 WFE_API size_t wfe_arena_trim(wfe_arena_t *arena);
 
 /** An arena's counters. A block's bytes are those of its size class, header included. */
@@ -289,7 +289,7 @@ typedef struct wfe_stats {
     uint64_t live_blocks;     /**< Allocated, neither retired nor freed. */
     uint64_t retired_blocks;  /**< Retired, not yet reclaimed. */
     uint64_t retired_bytes;   /**< Bytes of the retired blocks. */
-    uint64_t held_bytes;      /**< Taken from the back end. */
+    uint64_t held_bytes;      /**< Taken from the back end, and not given back. */
     uint64_t peak_held_bytes; /**< Highest held_bytes so far. */
     uint64_t era;             /**< The era clock. */
     uint64_t slow_paths;      /**< Protects and reads that took the slow path. */
@@ -315,6 +315,27 @@ WFE_API void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out);
  * comes from malloc, at the thread's first attach or failure. If malloc and 64 spare buffers have
  * run out, the text only says so; errno is always right. */
 WFE_API const char *wfe_last_error(void);
+
+/** Why an allocation was refused, and so what to do about it. */
+typedef enum {
+    /** This thread has had no allocation refused for memory. */
+    WFE_NOT_REFUSED,
+    /** Live blocks fill the limit: evict some. */
+    WFE_FULL,
+    /** Retired blocks that cannot go yet would make room: wait, since evicting frees nothing. */
+    WFE_PINNED,
+    /** Enough is free, and at least a sixteenth of the limit, but it lies in pages of other sizes
+     * or in other threads' bins. */
+    WFE_FRAGMENTED,
+    /** What the arena holds was not the cause: the back end had no memory, or the block is too
+     * large even for the empty arena. */
+    WFE_BACKEND_REFUSED
+} wfe_refusal_t;
+
+/** Gives the cause of the calling thread's last ENOMEM from the library. It is judged from the
+ * arena's counters, which other threads may be changing. While a watchdog refuses allocations, it
+ * is ::WFE_PINNED if any block is retired, and otherwise ::WFE_FULL. */
+WFE_API wfe_refusal_t wfe_last_refusal(void);
 
 /** Sets errno and wfe_last_error(), so that a structure built on libwfe can fail as the containers
  * do. @p cause is copied, up to 239 bytes. @return @p code. */

@@ -2,8 +2,8 @@
 #include "api/alloc.h"
 
 #include <errno.h>
-#include <string.h>
 
+#include "api/refusal.h"
 #include "checked/check.h"
 #include "heap/large.h"
 #include "heap/trim.h"
@@ -59,19 +59,20 @@ static void *take_block_after_cleanup(struct record *self, const struct order *o
     return block;
 }
 
-static void *take_block_near_limit(struct record *self, const struct order *order)
+static void *take_block_near_limit(struct record *self, const struct order *order,
+                                   uint64_t refusals)
 {
     void *block = take_block_after_cleanup(self, order);
     if (block != NULL || self->domain->heap.reserved) {
         return block;
     }
-    /* A growing arena can afford system calls: a dead thread may be what pins its blocks, and empty
-     * chunks may be what keeps a large block from fitting. */
+    /* A growing arena can afford system calls: a dead thread may be what pins its blocks. */
     if (wfe_ledger_retired(self->domain).blocks > 0 && wfe_thread_try_reap()) {
         block = take_block_after_cleanup(self, order);
     }
-    if (block == NULL) {
-        wfe_heap_release_empty(&self->domain->heap);
+    /* The back end may be able to join unused chunks into what the block needs. */
+    if (block == NULL && refusals_so_far(arena_of(self->domain)) != refusals &&
+        wfe_heap_release_unused(&self->domain->heap)) {
         block = take_block(self, order);
     }
     return block;
@@ -83,18 +84,10 @@ static void *count_failure(wfe_arena_t *arena)
     return NULL;
 }
 
-static void *fail_for_memory(wfe_arena_t *arena, const struct order *order)
+static void *fail_for_memory(wfe_arena_t *arena, const struct order *order, uint64_t refusals)
 {
-    const struct heap *const heap = &arena->domain.heap;
-    const size_t needed = wfe_large_pages(order->size, order->alignment) * PAGE_BYTES;
-    if (heap->reserved || supply_room(&heap->supply) < needed + PAGE_BYTES) {
-        wfe_fail(ENOMEM, "arena \"%s\": no room for %zu bytes within limit_bytes %zu (%zu retired)",
-                 arena->name, order->size, heap->supply.limit,
-                 (size_t)wfe_ledger_retired(&arena->domain).bytes);
-    } else {
-        wfe_fail(ENOMEM, "arena \"%s\": its back end refused memory for a block of size %zu",
-                 arena->name, order->size);
-    }
+    const size_t bytes = wfe_block_bytes_for(order_bytes(order), order->alignment);
+    wfe_refuse(arena, (struct refused){"", order->size, bytes, refusals});
     return count_failure(arena);
 }
 
@@ -126,6 +119,7 @@ static bool admit(const wfe_arena_t *arena, const struct order *order)
                  order->size, heap->supply.limit);
     } else if (is_refusing(&arena->domain)) {
         wfe_fail(ENOMEM, "arena \"%s\": its watchdog refuses allocations", arena->name);
+        wfe_set_refusal(wfe_ledger_retired(&arena->domain).blocks > 0 ? WFE_PINNED : WFE_FULL);
     } else {
         return true;
     }
@@ -157,11 +151,12 @@ __attribute__((noinline)) static void *allocate(struct record *self, const struc
     const int saved_errno = errno;
     assist(self);
     void *block = take_block(self, order);
+    const uint64_t refusals = block == NULL ? refusals_so_far(arena_of(domain)) : 0;
     if (block == NULL) {
-        block = take_block_near_limit(self, order);
+        block = take_block_near_limit(self, order, refusals);
     }
     if (block == NULL) {
-        return fail_for_memory(arena_of(domain), order);
+        return fail_for_memory(arena_of(domain), order, refusals);
     }
     block_init(block, order->size, clock_now(domain), order->destroy);
     errno = saved_errno;
@@ -226,11 +221,23 @@ static inline void *take_from_stepped_bin(wfe_thread_t *self, size_t size)
     return pop(self, offset, offset + WFE_IMPL_CLASS_STEP - WFE_IMPL_HEADER_BYTES, NULL);
 }
 
+static void *take_from_stock(wfe_thread_t *self, size_t size, destructor_fn *destroy)
+{
+    const size_t extra = destroy != NULL ? sizeof destroy : 0;
+    return size <= CLASS_MAX_SIZE - extra &&
+                   wfe_cache_restock(&record_of(self)->cache, class_of_size(size + extra))
+               ? take_from_bin(self, size, destroy)
+               : NULL;
+}
+
 __attribute__((noinline)) static void *check_and_allocate(wfe_thread_t *self, size_t size,
                                                           destructor_fn *destroy, const char *call)
 {
     check_handle(call, self);
-    return allocate(record_of(self), &(struct order){size, BLOCK_ALIGNMENT, destroy});
+    void *const block = take_from_stock(self, size, destroy);
+    return block != NULL
+               ? block
+               : allocate(record_of(self), &(struct order){size, BLOCK_ALIGNMENT, destroy});
 }
 
 void *wfe_impl_alloc(wfe_thread_t *self, size_t size)
@@ -299,7 +306,10 @@ void *wfe_calloc(size_t count, size_t size)
         return arena != NULL ? count_failure(arena) : NULL;
     }
     void *const block = wfe_malloc(bytes);
-    return block != NULL ? memset(block, 0, bytes) : NULL;
+    if (block != NULL) {
+        wfe_block_zero(block, bytes);
+    }
+    return block;
 }
 
 static bool check_alignment(size_t alignment)

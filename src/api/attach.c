@@ -3,6 +3,7 @@
 
 #include "api/life.h"
 #include "api/process.h"
+#include "api/refusal.h"
 #include "checked/check.h"
 #include "platform/error.h"
 #include "thread/destructor.h"
@@ -15,6 +16,7 @@ __attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given
         return NULL;
     }
     struct record *record = wfe_thread_find_or_attach(arena);
+    const uint64_t refusals = record == NULL ? refusals_so_far(arena) : 0;
     int error = 0;
     if (record == NULL) {
         wfe_process_catch_up();
@@ -25,8 +27,8 @@ __attribute__((noinline)) static wfe_thread_t *attach_or_fail(wfe_arena_t *given
         wfe_fail(error, "arena \"%s\": its thread table is full: config.max_threads is %u",
                  arena->name, arena->max_threads);
     } else if (error != 0) {
-        wfe_fail(error, "arena \"%s\": no memory for a thread's record of %zu bytes", arena->name,
-                 arena->member_bytes);
+        wfe_refuse(arena, (struct refused){"a thread's record of ", arena->member_bytes,
+                                           arena->member_bytes, refusals});
     } else if (given == NULL && !wfe_tools.checked) {
         wfe_thread_state.in_default_arena = record;
     }

@@ -1,6 +1,7 @@
 /* The calls that hold a block. */
 #include <errno.h>
 
+#include "api/refusal.h"
 #include "checked/check.h"
 #include "heap/counts.h"
 #include "platform/error.h"
@@ -25,6 +26,7 @@ static _Atomic uint32_t *make_counter(wfe_arena_t *arena, const void *block)
         return NULL;
     }
     _Atomic uint32_t *counter = wfe_count_make(&self->cache, block);
+    const uint64_t refusals = refusals_so_far(arena);
     bool more = true;
     for (unsigned round = 0; counter == NULL && more && round < TABLE_ROUNDS; round++) {
         more = wfe_cleanup_round(self);
@@ -34,8 +36,8 @@ static _Atomic uint32_t *make_counter(wfe_arena_t *arena, const void *block)
     }
     if (counter == NULL) {
         counter_add_shared(&arena->failed_allocs, 1);
-        wfe_fail(ENOMEM, "arena \"%s\": no room for the %d bytes that count a page's holds",
-                 arena->name, (int)COUNT_TABLE_BYTES);
+        wfe_refuse(arena, (struct refused){"a table of holds of ", COUNT_TABLE_BYTES,
+                                           COUNT_TABLE_BYTES, refusals});
     }
     return counter;
 }

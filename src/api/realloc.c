@@ -16,9 +16,7 @@ enum {
 /* What a new block would take. */
 static size_t bytes_for(size_t size, bool has_destructor)
 {
-    const size_t padded = size + block_extra_bytes(has_destructor);
-    return padded <= CLASS_MAX_SIZE ? wfe_class_strides[class_of_size(padded)]
-                                    : wfe_large_pages(padded, BLOCK_ALIGNMENT) * PAGE_BYTES;
+    return wfe_block_bytes_for(size + block_extra_bytes(has_destructor), BLOCK_ALIGNMENT);
 }
 
 /* A block that fits stays, unless a memory checker needs its size, or half of it would be wasted

@@ -2,20 +2,8 @@
 
 #include <string.h>
 
-#include "heap/shelf.h"
+#include "heap/grow.h"
 #include "reclaim/record.h"
-
-/* If the back end has no more, a shelved page will do as well as an empty one. */
-static void *member_memory(wfe_arena_t *arena)
-{
-    struct heap *const heap = &arena->domain.heap;
-    void *const memory = wfe_heap_metadata(heap, arena->member_bytes);
-    if (memory != NULL) {
-        return memory;
-    }
-    wfe_shelf_clear(heap);
-    return wfe_heap_metadata(heap, arena->member_bytes);
-}
 
 struct member *wfe_arena_add_member(wfe_arena_t *arena)
 {
@@ -23,7 +11,7 @@ struct member *wfe_arena_add_member(wfe_arena_t *arena)
     const unsigned position = domain_record_count(domain);
     void *const memory = position < arena->members_set_aside
                              ? arena->member_memory + position * arena->member_bytes
-                             : member_memory(arena);
+                             : wfe_heap_metadata(&domain->heap, arena->member_bytes);
     if (memory == NULL) {
         return NULL;
     }

@@ -5,6 +5,7 @@
 
 #include "arena/plan.h"
 #include "heap/destroy.h"
+#include "heap/grow.h"
 #include "platform/error.h"
 #include "platform/membarrier.h"
 #include "platform/os.h"
@@ -64,10 +65,8 @@ wfe_arena_t *wfe_arena_make(const wfe_config_t *config)
     if (!wfe_plan(config, &plan)) {
         return NULL;
     }
-    struct supply supply = {
-        .backend = *plan.config.backend,
-        .limit = plan.config.limit_bytes != 0 ? plan.config.limit_bytes : SIZE_MAX,
-    };
+    struct supply supply = wfe_supply_make(
+        plan.config.backend, plan.config.limit_bytes != 0 ? plan.config.limit_bytes : SIZE_MAX);
     wfe_arena_t *const arena = wfe_supply_acquire(&supply, plan.total_bytes, CACHE_LINE);
     if (arena == NULL) {
         wfe_fail(ENOMEM, "arena \"%s\": its back end refused the first %zu bytes", plan.config.name,

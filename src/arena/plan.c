@@ -115,10 +115,9 @@ static void plan_layout(struct plan *plan)
         plan->members_set_aside--;
     }
     plan->heap_at = plan->members_at + plan->members_set_aside * plan->member_bytes;
-    const size_t shelf_bytes = config->limit_bytes == 0 ? sizeof(struct shelf) : 0;
     plan->total_bytes = (config->flags & WFE_RESERVE) != 0
                             ? config->limit_bytes / CACHE_LINE * CACHE_LINE
-                            : plan->heap_at + FIRST_METADATA_BYTES + shelf_bytes;
+                            : plan->heap_at + FIRST_METADATA_BYTES;
 }
 
 bool wfe_plan(const wfe_config_t *config, struct plan *plan)

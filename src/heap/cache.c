@@ -1,21 +1,20 @@
 /*
- * No other thread can empty a bin, since the inline paths use it without synchronising, and each
- * block in it keeps a page from becoming empty. So a bin's capacity follows its use:
+ * No other thread can empty a bin, since the inline paths use it without synchronising. They can
+ * also swap all of its blocks for others unseen, and each block may keep a page from becoming
+ * empty. So the only bound on what an idle thread keeps is the sum of its bins' capacities. That
+ * sum is fixed, and the bins share it by need:
  *
- * - It shrinks each time that it overflows with blocks that lie far apart, for which it saves no
- *   work anyway. A thread that frees many blocks in no order and then goes idle keeps only a few.
- * - It doubles with each refill, and each overflow of blocks that lie close, up to its usual
- *   capacity.
- * - In an arena with no limit it grows beyond that by the blocks that it gave back and then needed
- *   again, so that a thread's repeated bursts stay in its bins. It shrinks back by the blocks
- *   that it takes for the first time, since those bursts are then over.
- *
- * The whole pages that such a bin cannot hold of a burst go on the heap's shelf.
+ * - A bin doubles with each refill, and each overflow of blocks that lie close. If no capacity is
+ *   left for that, the other bins give up some in turn, so an unused one soon has none.
+ * - A bin shrinks each time that it overflows with blocks that lie far apart, for which it saves no
+ *   work anyway. A thread that goes on like that without allocating is tearing something down, and
+ *   may sleep next. It gives up each such bin altogether, and its page of that class.
  */
 #include "heap/cache.h"
 
+#include "heap/chain.h"
+#include "heap/grow.h"
 #include "heap/large.h"
-#include "heap/shelf.h"
 #include "platform/compare.h"
 
 /* Relaxed, here and down to set_bin(): the owner's own counts, or a statistic. */
@@ -38,22 +37,20 @@ static void set_bin(struct cache *cache, unsigned size_class, struct chain block
     atomic_store_explicit(&cache->sizes[size_class].capacity, capacity, memory_order_relaxed);
 }
 
-static unsigned usual_capacity(const struct cache *cache, unsigned size_class)
+static struct chain bin_chain(const struct cache *cache, unsigned size_class)
 {
-    return (unsigned)smaller(BIN_BYTES / wfe_class_strides[size_class], cache->bin_blocks);
-}
-
-static unsigned doubled(unsigned capacity, unsigned most)
-{
-    return capacity < most - capacity ? 2 * capacity : most;
+    return (struct chain){cache->bins[size_class].head, (unsigned)bin_count(cache, size_class)};
 }
 
 static void reset(struct cache *cache)
 {
-    cache->growth_left = cache->heap->supply.limit == SIZE_MAX ? BIN_GROWTH_BYTES : 0;
+    const size_t allowed = cache->heap->supply.limit / LIMIT_PER_CACHE_BLOCK;
+    cache->unassigned = (unsigned)smaller(larger(allowed, CACHE_MIN_BLOCKS), CACHE_MAX_BLOCKS);
+    cache->scattered = 0;
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        set_bin(cache, size_class, (struct chain){0}, usual_capacity(cache, size_class));
-        cache->sizes[size_class].given_back = 0;
+        set_bin(cache, size_class, (struct chain){0}, 0);
+        cache->sizes[size_class].most =
+            (uint8_t)smaller(BIN_BYTES / wfe_class_strides[size_class], cache->bin_blocks);
         cache->sizes[size_class].usable_bytes = class_usable_bytes(size_class);
     }
     for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
@@ -67,6 +64,13 @@ void wfe_cache_init(struct cache *cache, struct heap *heap, struct wfe_impl_bin 
     cache->heap = heap;
     cache->bins = bins;
     cache->bin_blocks = (unsigned)smaller(bin_blocks, BIN_MAX_BLOCKS);
+    if (bin_blocks != 0 && heap->supply.limit == SIZE_MAX) {
+        cache->stock = wfe_heap_metadata(heap, sizeof *cache->stock);
+    }
+    if (cache->stock != NULL) {
+        cache->stock->next = heap->stocks;
+        heap->stocks = cache->stock;
+    }
     reset(cache);
 }
 
@@ -74,6 +78,12 @@ static void count_taken(struct cache *cache, uint64_t blocks, uint64_t bytes_eac
 {
     counter_add(&cache->out_blocks, blocks);
     counter_add(&cache->out_bytes, blocks * bytes_each);
+    cache->credit = (unsigned)smaller(cache->credit + blocks, CREDIT_BLOCKS);
+}
+
+static void count_new(struct cache *cache, uint64_t blocks, uint64_t bytes_each)
+{
+    count_taken(cache, blocks, bytes_each);
     cache->recent_blocks += blocks;
     cache->recent_bytes += blocks * bytes_each;
 }
@@ -82,6 +92,7 @@ static void count_returned(struct cache *cache, uint64_t blocks, uint64_t bytes_
 {
     counter_add(&cache->out_blocks, -blocks);
     counter_add(&cache->out_bytes, -(blocks * bytes_each));
+    cache->credit -= (unsigned)smaller(cache->credit, blocks);
 }
 
 static struct page *next_page(struct cache *cache, unsigned size_class, bool may_be_listed)
@@ -92,7 +103,7 @@ static struct page *next_page(struct cache *cache, unsigned size_class, bool may
         cache->cursor = place_number(place) + 1;
         return wfe_page_own(place);
     }
-    if (!wfe_shelf_take_pages(cache->heap, &place, 1)) {
+    if (!wfe_heap_take_pages(cache->heap, &place, 1)) {
         return NULL;
     }
     struct page *const page = wfe_page_format(cache->heap, place, size_class);
@@ -120,118 +131,183 @@ static struct chain take_blocks(struct cache *cache, unsigned size_class, unsign
     }
 }
 
-/* The capacity of a bin that has just taken so many blocks. */
-static unsigned grown_capacity(struct cache *cache, unsigned size_class, unsigned taken)
+/* Frees the first group of a bin's blocks into their page. */
+static void give_back(struct cache *cache, unsigned size_class, struct chain *bin)
+{
+    count_returned(cache, wfe_chain_free_group(bin), wfe_class_strides[size_class]);
+}
+
+/* Sets a bin, with up to `less` taken off its capacity. */
+static void shrink(struct cache *cache, unsigned size_class, struct chain bin, unsigned less)
 {
     const unsigned capacity = bin_capacity(cache, size_class);
-    const unsigned usual = usual_capacity(cache, size_class);
-    const size_t stride = wfe_class_strides[size_class];
-    const unsigned again = (unsigned)smaller(taken, cache->sizes[size_class].given_back);
-    cache->sizes[size_class].given_back -= again;
-    if (capacity < usual) {
-        return doubled(capacity, usual);
+    const unsigned freed = (unsigned)smaller(less, capacity - bin.count);
+    cache->unassigned += freed;
+    set_bin(cache, size_class, bin, capacity - freed);
+}
+
+/* Whether a bin gives up only its room, or frees a group of blocks to have more. */
+enum sharing {
+    SHARE_ROOM,
+    SHARE_BLOCKS
+};
+
+/* Another bin, each in its turn, gives up half of what it has more than the needy one; or half of
+ * all that it has, if it has not asked to grow since its last turn. */
+static void share_capacity(struct cache *cache, unsigned needy_class, enum sharing sharing)
+{
+    const unsigned size_class = cache->shortages / SHARING_PERIOD % CLASS_COUNT;
+    const unsigned capacity = bin_capacity(cache, size_class);
+    const unsigned needy = bin_capacity(cache, needy_class);
+    const unsigned share = !cache->sizes[size_class].has_asked ? (capacity + 1) / 2
+                           : capacity > needy                  ? (capacity - needy) / 2
+                                                               : 0;
+    cache->sizes[size_class].has_asked = false;
+    if (share == 0) {
+        return;
     }
-    if (again == 0) {
-        const uint64_t shrink = smaller(smaller(taken, capacity - taken), capacity - usual);
-        cache->growth_left += shrink * stride;
-        return capacity - (unsigned)shrink;
+    struct chain bin = bin_chain(cache, size_class);
+    if (sharing == SHARE_BLOCKS && bin.count + share > capacity) {
+        give_back(cache, size_class, &bin);
     }
-    if (again * stride > cache->growth_left) {
+    shrink(cache, size_class, bin, share);
+}
+
+/* Gives the bin's new capacity, which the caller must set. */
+static inline unsigned grow(struct cache *cache, unsigned size_class, enum sharing sharing)
+{
+    struct bin_size *const size = &cache->sizes[size_class];
+    const unsigned capacity = bin_capacity(cache, size_class);
+    size->has_asked = true;
+    if (capacity == size->most) {
         return capacity;
     }
-    cache->growth_left -= again * stride;
-    return capacity + again;
+    if (cache->unassigned == 0 && ++cache->shortages % SHARING_PERIOD == 0) {
+        share_capacity(cache, size_class, sharing);
+    }
+    const uint64_t wanted = smaller(larger(capacity, BIN_LEAST_BLOCKS), size->most - capacity);
+    const unsigned more = (unsigned)smaller(wanted, cache->unassigned);
+    cache->unassigned -= more;
+    return capacity + more;
 }
 
-static bool holds_pages(unsigned size_class, size_t capacity)
+/* Leaves a chain its first `kept` blocks, which must be fewer than all, and gives the rest. */
+static struct chain split(struct chain *chain, unsigned size_class, unsigned kept)
 {
-    return capacity * wfe_class_strides[size_class] >= SHELVING_BIN_BYTES;
+    const size_t usable = class_usable_bytes(size_class);
+    wfe_impl_header_t head = (uintptr_t)chain->head;
+    wfe_impl_header_t *link = &head;
+    for (unsigned passed = 0; passed < kept; passed++) {
+        link = wfe_impl_header((void *)*link, usable);
+    }
+    const struct chain rest = {(void *)*link, chain->count - kept};
+    *link = 0;
+    *chain = (struct chain){(void *)head, kept};
+    return rest;
 }
 
-/* Takes a shelved page, or else up to half a bin from one page. For the largest usual bin that is a
- * word of the free map. Listed pages come first, since no other class can use their free blocks. */
+bool wfe_cache_restock(struct cache *cache, unsigned size_class)
+{
+    struct stock *const stock = cache->stock;
+    if (stock == NULL || counter_get(&stock->bytes) == 0 || cache->bins[size_class].head != NULL) {
+        return false;
+    }
+    const unsigned capacity = grow(cache, size_class, SHARE_BLOCKS);
+    struct chain taken = {0};
+    if (capacity > 0 && stock_open(stock)) {
+        taken = stock_pop(stock, size_class);
+        if (taken.count > capacity) {
+            stock_push(stock, size_class, split(&taken, size_class, capacity));
+        }
+        stock_close(stock);
+    }
+    set_bin(cache, size_class, taken, capacity);
+    if (taken.count > 0) {
+        count_taken(cache, taken.count, wfe_class_strides[size_class]);
+        cache->sizes[size_class].ran_empty = true;
+        cache->scattered = 0;
+    }
+    return taken.count > 0;
+}
+
+/* Takes blocks from one page: half a bin, or a whole one if no overflow has come since the last
+ * refill. */
 static void *refill(struct cache *cache, unsigned size_class)
 {
-    const unsigned capacity = bin_capacity(cache, size_class);
-    struct chain taken = {0};
-    if (holds_pages(size_class, capacity) && !pool_has(&cache->heap->pool, size_class)) {
-        taken = wfe_shelf_take(cache->heap, size_class);
+    const unsigned capacity = grow(cache, size_class, SHARE_BLOCKS);
+    const unsigned wanted = cache->sizes[size_class].ran_empty ? capacity : capacity / 2;
+    const struct chain taken = take_blocks(cache, size_class, wanted + 1);
+    struct chain others = {0};
+    if (taken.count > 1) {
+        others.head = (void *)*wfe_impl_header(taken.head, class_usable_bytes(size_class));
+        others.count = taken.count - 1;
     }
-    if (taken.count == 0) {
-        taken = take_blocks(cache, size_class, capacity / 2 + (capacity < BIN_MAX_BLOCKS ? 1 : 0));
-    }
-    if (taken.count > 0) {
-        const uintptr_t others =
-            taken.count > 1 ? *wfe_impl_header(taken.head, class_usable_bytes(size_class)) : 0;
-        count_taken(cache, taken.count, wfe_class_strides[size_class]);
-        set_bin(cache, size_class, (struct chain){(void *)others, taken.count - 1},
-                grown_capacity(cache, size_class, taken.count));
-    }
+    set_bin(cache, size_class, others, capacity);
+    count_new(cache, taken.count, wfe_class_strides[size_class]);
+    cache->sizes[size_class].ran_empty = true;
+    cache->scattered = 0;
     return taken.head;
 }
 
-static bool is_close(const void *head, struct adjacent blocks)
+static void disown(struct cache *cache, unsigned size_class)
 {
-    return blocks.count >= smaller(CLOSE_GROUP_BLOCKS, page_of(head)->capacity);
+    struct page *const page = cache->pages[size_class];
+    if (page != NULL) {
+        cache->pages[size_class] = NULL;
+        wfe_page_disown(page);
+    }
 }
 
-/* Gives back adjacent blocks, a whole page of them to the shelf, and returns whether it did. The
- * bin's first ones stay, since the rest of their page is likely to follow. If those lie close, it
- * goes on past strays, which would otherwise hide the pages below them for good. */
-static bool give_back_adjacent(struct heap *heap, struct chain *bin)
+/* A thread that frees what others allocate would never take the blocks again. */
+static bool overflow_to_stock(struct cache *cache, unsigned size_class, struct chain bin,
+                              unsigned kept)
 {
-    const unsigned full = bin->count;
-    const struct adjacent newest = wfe_chain_adjacent(bin->head);
-    wfe_impl_header_t *const link = newest.last_link;
-    for (unsigned pages = 0; pages < OVERFLOW_PAGES && *link != 0; pages++) {
-        void *const head = (void *)*link;
-        struct page *const page = page_of(head);
-        const struct adjacent blocks = wfe_chain_adjacent(head);
-        if (!is_close(head, blocks) && !is_close(bin->head, newest)) {
-            break;
-        }
-        bin->count -= blocks.count;
-        *link = *blocks.last_link;
-        *blocks.last_link = 0;
-        if (blocks.count < page->capacity || !wfe_shelf_put(heap, head)) {
-            wfe_page_free_adjacent(page, blocks.first, blocks.count);
-        }
+    if (bin.count == 0 || cache->credit < bin.count || !stock_has_room(cache->stock, size_class) ||
+        !stock_open(cache->stock)) {
+        return false;
     }
-    return bin->count < full;
+    const struct chain rest = split(&bin, size_class, kept);
+    stock_push(cache->stock, size_class, rest);
+    stock_close(cache->stock);
+    count_returned(cache, rest.count, wfe_class_strides[size_class]);
+    set_bin(cache, size_class, bin, grow(cache, size_class, SHARE_BLOCKS));
+    return true;
 }
 
-/* Takes blocks out of a full bin, and returns whether they lay close together. */
-static bool give_back(struct heap *heap, unsigned size_class, struct chain *bin)
+/* During a teardown it frees one group or disowns the page, and leaves the bin no room. */
+static void overflow_to_pages(struct cache *cache, unsigned size_class, struct chain bin,
+                              unsigned kept)
 {
-    const unsigned full = bin->count;
-    if (holds_pages(size_class, full) && give_back_adjacent(heap, bin)) {
-        return true;
-    }
-    unsigned freed = 0;
+    const unsigned full = bin.count;
+    const bool tears_down = cache->scattered == TEARDOWN_OVERFLOWS;
     unsigned groups = 0;
-    for (; groups < OVERFLOW_GROUPS && 2 * freed < full; groups++) {
-        freed += wfe_chain_free_group(bin);
+    for (; groups < (tears_down ? 1 : OVERFLOW_GROUPS) && bin.count > kept; groups++) {
+        give_back(cache, size_class, &bin);
     }
-    return freed >= groups * CLOSE_GROUP_BLOCKS;
+    const bool lay_close = groups > 0 && full - bin.count >= groups * CLOSE_GROUP_BLOCKS;
+    cache->scattered += lay_close || tears_down ? 0 : 1;
+    if (lay_close || (full < BIN_LEAST_BLOCKS && !tears_down)) {
+        set_bin(cache, size_class, bin, grow(cache, size_class, SHARE_ROOM));
+    } else if (!tears_down) {
+        shrink(cache, size_class, bin, full > BIN_LEAST_BLOCKS ? 1 : 0);
+    } else if (full > 0) {
+        shrink(cache, size_class, bin, full);
+    } else {
+        disown(cache, size_class);
+    }
 }
 
-/* Makes room in a full bin: it lowers the count by more than it lowers the capacity. */
-static void overflow(struct cache *cache, unsigned size_class)
+/* For a full bin. Returns whether it has room now. It gives back up to half, or up to all if no
+ * refill has come since the last overflow. */
+static bool overflow(struct cache *cache, unsigned size_class)
 {
-    const unsigned usual = usual_capacity(cache, size_class);
-    const unsigned full = bin_capacity(cache, size_class);
-    struct chain bin = {cache->bins[size_class].head, full};
-    unsigned capacity = full;
-    if (give_back(cache->heap, size_class, &bin)) {
-        capacity = full < usual ? doubled(full, usual) : full;
-    } else if (full > BIN_SHRUNK_BLOCKS) {
-        cache->growth_left += full > usual ? wfe_class_strides[size_class] : 0;
-        capacity--;
+    const struct chain bin = {cache->bins[size_class].head, bin_capacity(cache, size_class)};
+    const unsigned kept = cache->sizes[size_class].ran_empty ? bin.count / 2 : 0;
+    cache->sizes[size_class].ran_empty = false;
+    if (!overflow_to_stock(cache, size_class, bin, kept)) {
+        overflow_to_pages(cache, size_class, bin, kept);
     }
-    uint32_t *const given_back = &cache->sizes[size_class].given_back;
-    *given_back = (uint32_t)smaller(*given_back + full - bin.count, BIN_GROWTH_BYTES);
-    count_returned(cache, full - bin.count, wfe_class_strides[size_class]);
-    set_bin(cache, size_class, bin, capacity);
+    return cache->bins[size_class].room != 0;
 }
 
 void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment)
@@ -240,13 +316,14 @@ void *wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment)
     if (size_class == CLASS_LARGE) {
         void *const block = wfe_large_alloc(cache->heap, size, alignment);
         if (block != NULL) {
-            count_taken(cache, 1, block_bytes(block));
+            count_new(cache, 1, block_bytes(block));
         }
         return block;
     }
     struct wfe_impl_bin *const bin = &cache->bins[size_class];
-    return bin->head != NULL ? wfe_impl_bin_pop(bin, class_usable_bytes(size_class))
-                             : refill(cache, size_class);
+    return bin->head != NULL || wfe_cache_restock(cache, size_class)
+               ? wfe_impl_bin_pop(bin, class_usable_bytes(size_class))
+               : refill(cache, size_class);
 }
 
 void *wfe_cache_take_table(struct cache *cache)
@@ -263,14 +340,12 @@ void wfe_cache_free(struct cache *cache, void *block)
         if (size_class == CLASS_LARGE) {
             counter_add_shared(&page->heap->returned_large_bytes, page->head.block_bytes);
         }
-    } else if (size_class == CLASS_LARGE || cache->bin_blocks == 0) {
-        count_returned(cache, 1, page->head.block_bytes);
-    } else {
-        if (cache->bins[size_class].room == 0) {
-            overflow(cache, size_class);
-        }
+    } else if (size_class != CLASS_LARGE && cache->bin_blocks != 0 &&
+               (cache->bins[size_class].room != 0 || overflow(cache, size_class))) {
         wfe_impl_bin_push(&cache->bins[size_class], block, page->head.usable_bytes);
         return;
+    } else {
+        count_returned(cache, 1, page->head.block_bytes);
     }
     if (size_class == CLASS_LARGE) {
         wfe_large_free(block);
@@ -280,33 +355,31 @@ void wfe_cache_free(struct cache *cache, void *block)
     }
 }
 
-/* A round for each block: under a limit, at most BIN_MAX_BLOCKS. */
-static void empty_bin(struct cache *cache, unsigned size_class)
-{
-    const uint64_t count = bin_count(cache, size_class);
-    if (count > 0) {
-        wfe_chain_free((struct chain){cache->bins[size_class].head, (unsigned)count});
-        set_bin(cache, size_class, (struct chain){0}, bin_capacity(cache, size_class));
-        count_returned(cache, count, wfe_class_strides[size_class]);
-    }
-}
-
+/* A round for each class, and at most one for each block in the bins or the stock. */
 void wfe_cache_flush(struct cache *cache)
 {
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        empty_bin(cache, size_class);
+        if (cache->bins[size_class].head != NULL) {
+            struct chain bin = bin_chain(cache, size_class);
+            while (bin.count > 0) {
+                give_back(cache, size_class, &bin);
+            }
+            shrink(cache, size_class, bin, 0);
+        }
     }
     for (unsigned size_class = 0; size_class < CLASS_END; size_class++) {
-        struct page *const page = cache->pages[size_class];
-        if (page != NULL) {
-            cache->pages[size_class] = NULL;
-            wfe_page_disown(page);
-        }
+        disown(cache, size_class);
+    }
+    if (cache->stock != NULL) {
+        wfe_stock_empty(cache->stock);
     }
 }
 
 void wfe_cache_abandon(struct cache *cache)
 {
+    if (cache->stock != NULL) {
+        wfe_stock_abandon(cache->stock);
+    }
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
         count_returned(cache, bin_count(cache, size_class), wfe_class_strides[size_class]);
     }

@@ -1,22 +1,17 @@
-/* Chains of free blocks: taking them apart, and freeing them into their pages. */
+/* Freeing a chain of blocks into their pages. */
 #ifndef WFE_HEAP_CHAIN_H
 #define WFE_HEAP_CHAIN_H
 
 #include "heap/page.h"
 
-/* Frees them all into their pages. A round for each group. */
-void wfe_chain_free(struct chain chain);
-
-/* Frees a group: the blocks at the start of a chain that share a word of a page's free map. Returns
- * how many, which is 1 to WORD_BITS. */
-unsigned wfe_chain_free_group(struct chain *chain);
-
-/* Blocks of a chain that each lie next to the one before, as a burst leaves them. */
-struct adjacent {
-    wfe_impl_header_t *last_link;
-    unsigned first, count; /* the lowest index in their page, and how many */
+enum {
+    /* The blocks of smaller groups count as lying far apart. */
+    CLOSE_GROUP_BLOCKS = 4
 };
-/* Those that start with this block. A round for each, so at most a page's. */
-struct adjacent wfe_chain_adjacent(const void *head);
+
+/* Frees a group, and returns how many blocks that was. A group is the blocks at the start of the
+ * chain that each lie next to the one before, as a burst leaves them, or else those that share a
+ * word of a page's free map. A round for each block, and one free into a page. */
+unsigned wfe_chain_free_group(struct chain *chain);
 
 #endif

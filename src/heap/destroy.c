@@ -1,6 +1,6 @@
 #include "heap/destroy.h"
 
-#include "heap/large.h"
+#include "heap/page.h"
 #include "heap/seal.h"
 
 static void turn_into_slab(struct heap *heap, void *memory, size_t bytes)
@@ -31,7 +31,7 @@ void wfe_heap_destroy(struct heap *heap)
         for (unsigned index = 0; chunk->huge != NULL && index < CHUNK_PAGES; index++) {
             struct page *const page = chunk->huge[index];
             if (page != NULL) {
-                turn_into_slab(heap, large_start(page), page->head.block_bytes);
+                turn_into_slab(heap, large_start(page), huge_bytes(page));
             }
         }
     }

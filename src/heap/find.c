@@ -1,6 +1,6 @@
 #include "heap/find.h"
 
-#include "heap/large.h"
+#include "heap/page.h"
 #include "heap/seal.h"
 
 static struct found find_in_page(struct page *page, uintptr_t address)

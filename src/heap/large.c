@@ -1,16 +1,31 @@
 #include "heap/large.h"
 
+#include <string.h>
+
+#include "heap/grow.h"
 #include "heap/seal.h"
-#include "heap/shelf.h"
+#include "heap/spare.h"
+#include "heap/trim.h"
+#include "platform/pages.h"
 
 enum {
-    FRONT_BYTES = PAGE_HEADER_BYTES + sizeof(union side)
+    FRONT_BYTES = PAGE_HEADER_BYTES + sizeof(union side),
+    /* Up to this size, writing zeros to a spare is better than having its pages fault in again. */
+    MOST_WIPED_BYTES = 8 << 20
 };
+_Static_assert(SPARE_PAGES <= UINT16_MAX, "slack_pages holds any slack");
 
 size_t wfe_large_pages(size_t size, size_t alignment)
 {
     return round_up(round_up(FRONT_BYTES, alignment) + size + WFE_IMPL_HEADER_BYTES, PAGE_BYTES) /
            PAGE_BYTES;
+}
+
+size_t wfe_block_bytes_for(size_t size, size_t alignment)
+{
+    const unsigned size_class = wfe_class_for(size, alignment);
+    return size_class != CLASS_LARGE ? wfe_class_strides[size_class]
+                                     : wfe_large_pages(size, alignment) * PAGE_BYTES;
 }
 
 /* The page header goes in the page that holds the byte before the block. With an alignment above
@@ -47,23 +62,62 @@ static void *make_pooled(struct heap *heap, struct place first, size_t pages, si
     return block;
 }
 
-/* The lock is held, so nothing else takes from LIST_VACANT. */
+/* Memory for a huge block, and its entry. */
+struct span {
+    struct place place;
+    char *start;
+    size_t pages;
+    bool is_fresh;
+};
+
+/* The lock is held, so nothing else takes from LIST_VACANT. Freeing the block must need no memory,
+ * so the list of spares is made now. */
+static bool take_entry(struct heap *heap, struct place *place)
+{
+    if (heap->spares == NULL) {
+        heap->spares = wfe_heap_metadata(heap, sizeof *heap->spares);
+    }
+    return heap->spares != NULL &&
+           (pool_has(&heap->pool, LIST_VACANT) || wfe_heap_add_vacancies(heap)) &&
+           wfe_pool_take(&heap->pool, LIST_VACANT, 1, 0, place);
+}
+
+/* The lock is held. */
+static bool take_span(struct heap *heap, size_t pages, struct span *span)
+{
+    struct page *const spare = heap->spares != NULL ? wfe_spare_take(heap, pages) : NULL;
+    if (spare != NULL) {
+        *span = (struct span){page_place(spare), large_start(spare), huge_bytes(spare) / PAGE_BYTES,
+                              false};
+        tools_acquire_heap();
+        return true;
+    }
+    struct place place;
+    if (!wfe_heap_make_room(heap, pages * PAGE_BYTES) || !take_entry(heap, &place)) {
+        return false;
+    }
+    *span =
+        (struct span){place, wfe_heap_acquire(heap, pages * PAGE_BYTES, PAGE_BYTES), pages, true};
+    if (span->start == NULL) {
+        wfe_pool_put(LIST_VACANT, place, 1);
+    }
+    return span->start != NULL;
+}
+
+/* The lock is held. */
 static void *make_huge(struct heap *heap, size_t pages, size_t alignment)
 {
-    struct place place;
-    if ((!pool_has(&heap->pool, LIST_VACANT) && !wfe_heap_add_vacancies(heap)) ||
-        !wfe_pool_take(&heap->pool, LIST_VACANT, 1, 0, &place)) {
+    struct span span;
+    if (!take_span(heap, pages, &span)) {
         return NULL;
     }
-    char *const start = wfe_supply_acquire(&heap->supply, pages * PAGE_BYTES, PAGE_BYTES);
-    if (start == NULL) {
-        wfe_pool_put(LIST_VACANT, place, 1);
-        return NULL;
-    }
-    tools_forbid(start, pages * PAGE_BYTES);
-    char *const block = block_in(start, alignment);
-    place.chunk->huge[place.index] = page_of(block);
-    format(heap, place, start, pages, block)->run_pages = 0;
+    tools_forbid(span.start, span.pages * PAGE_BYTES);
+    char *const block = block_in(span.start, alignment);
+    span.place.chunk->huge[span.place.index] = page_of(block);
+    struct page *const page = format(heap, span.place, span.start, pages, block);
+    page->run_pages = 0;
+    page->is_fresh = span.is_fresh;
+    page->slack_pages = (uint16_t)(span.pages - pages);
     return block;
 }
 
@@ -73,7 +127,7 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
     struct place first;
     bool pooled;
     if (heap->reserved || (pages <= POOLED_RUN_PAGES && !heap_quarantines())) {
-        pooled = pages <= CHUNK_PAGES && wfe_shelf_take_pages(heap, &first, (unsigned)pages);
+        pooled = pages <= CHUNK_PAGES && wfe_heap_take_pages(heap, &first, (unsigned)pages);
     } else {
         wfe_lock(&heap->supply.lock);
         void *const block = make_huge(heap, pages, alignment);
@@ -81,25 +135,9 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
         if (block != NULL) {
             return block;
         }
-        wfe_shelf_clear(heap);
-        pooled = pages <= CHUNK_PAGES &&
-                 wfe_pool_take(&heap->pool, LIST_EMPTY, (unsigned)pages, 0, &first);
+        pooled = pages <= CHUNK_PAGES && wfe_heap_take_empty(heap, &first, (unsigned)pages);
     }
     return pooled ? make_pooled(heap, first, pages, alignment) : NULL;
-}
-
-/* The lock is held. Returns the bytes; `page` may be NULL. */
-static size_t release_huge(struct heap *heap, struct page *page)
-{
-    if (page == NULL) {
-        return 0;
-    }
-    const struct place place = page_place(page);
-    const size_t bytes = page->head.block_bytes;
-    wfe_supply_release(&heap->supply, large_start(page), bytes);
-    place.chunk->huge[place.index] = NULL;
-    wfe_pool_put(LIST_VACANT, place, 1);
-    return bytes;
 }
 
 static void free_huge(struct page *page)
@@ -108,13 +146,7 @@ static void free_huge(struct page *page)
     wfe_lock(&heap->supply.lock);
     atomic_fetch_and(&page->chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     seal_wipe(&page->seal);
-    if (heap_quarantines()) {
-        struct page **const kept = &heap->quarantine[heap->next_quarantined++ % QUARANTINED_BLOCKS];
-        release_huge(heap, *kept);
-        *kept = page;
-    } else {
-        release_huge(heap, page);
-    }
+    wfe_spare_put(heap, page);
     wfe_unlock(&heap->supply.lock);
 }
 
@@ -128,12 +160,14 @@ void wfe_large_free(void *block)
     }
 }
 
-size_t wfe_large_release_quarantine(struct heap *heap)
+/* A memory checker must see the writes. */
+void wfe_block_zero(void *block, size_t size)
 {
-    size_t released = 0;
-    for (unsigned i = 0; i < QUARANTINED_BLOCKS; i++) {
-        released += release_huge(heap, heap->quarantine[i]);
-        heap->quarantine[i] = NULL;
+    const struct page *const page = page_of(block);
+    if (size >= PAGE_BYTES && large_is_unpooled(page) && supply_drops(&page->heap->supply) &&
+        (page->is_fresh || size > MOST_WIPED_BYTES) && !wfe_tools.memory) {
+        wfe_pages_zero(block, size);
+    } else {
+        memset(block, 0, size);
     }
-    return released;
 }

@@ -16,20 +16,16 @@ static const size_t LARGEST_BLOCK = (size_t)1 << 46;
 
 /* The pages that a block takes. Size and alignment are at most LARGEST_BLOCK. */
 size_t wfe_large_pages(size_t size, size_t alignment);
+/* The bytes that a block takes, be it large or of a size class. */
+size_t wfe_block_bytes_for(size_t size, size_t alignment);
 void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment);
 void wfe_large_free(void *block);
 
-/* Returns the bytes released. The caller holds the supply's lock. */
-size_t wfe_large_release_quarantine(struct heap *heap);
+/* Zeroes the first `size` bytes of any block that was just allocated. It leaves a huge block's
+ * pages untouched where it can. */
+void wfe_block_zero(void *block, size_t size);
 
-/* The first of a large block's pages. */
-static inline void *large_start(struct page *page)
-{
-    const size_t front = page->head.block_bytes - page->head.usable_bytes - WFE_IMPL_HEADER_BYTES;
-    return (char *)page_block(page, 0) - front;
-}
-
-/* Whether freeing the block hands its memory to the back end. */
+/* Whether it is the page of a huge block. */
 static inline bool large_is_unpooled(const struct page *page)
 {
     return page->head.size_class == CLASS_LARGE && page->run_pages == 0;

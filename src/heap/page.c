@@ -72,11 +72,25 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
 void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
     const struct place run = {page->chunk, first};
+    const struct heap *const heap = page->heap;
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     shortcut_remove(page);
     seal_wipe(&page->seal);
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
-    wfe_heap_put_pages(run, count);
+    wfe_heap_put_pages(heap, run, count);
+}
+
+/* What a page of a size class has besides users' blocks. */
+static uint64_t overhead_of(const struct page *page)
+{
+    const bool has_tables = page->head.size_class == CLASS_TABLE;
+    return PAGE_BYTES - (has_tables ? 0 : page->capacity * page->head.block_bytes);
+}
+
+static void discard_class_page(struct page *page)
+{
+    counter_add_shared(&page->heap->overhead, -overhead_of(page));
+    wfe_page_discard(page, page->index, 1);
 }
 
 struct page *wfe_page_format(struct heap *heap, struct place place, unsigned size_class)
@@ -87,6 +101,7 @@ struct page *wfe_page_format(struct heap *heap, struct place place, unsigned siz
     page->head = (struct wfe_impl_page){.block_bytes = stride,
                                         .usable_bytes = stride - WFE_IMPL_HEADER_BYTES,
                                         .size_class = size_class};
+    counter_add_shared(&heap->overhead, overhead_of(page));
     page->reciprocal = UINT32_MAX / stride + 1;
     page->first_offset = (uint32_t)first_offset(size_class, capacity);
     page->next_block = page->taken = 0;
@@ -219,7 +234,7 @@ void wfe_page_free_table(void *table)
     tools_forbid(table, COUNT_TABLE_BYTES);
     struct page *const empty = return_blocks(page, 0, bit(page_block_index(page, table)), 1);
     if (empty != NULL) {
-        wfe_page_discard(empty, empty->index, 1);
+        discard_class_page(empty);
     }
 }
 
@@ -228,7 +243,7 @@ static void discard_with_table(struct page *page)
 {
     if (page != NULL) {
         void *const table = page->capacity > HEADER_COUNTS ? atomic_load(&page->counts) : NULL;
-        wfe_page_discard(page, page->index, 1);
+        discard_class_page(page);
         if (table != NULL) {
             wfe_page_free_table(table);
         }

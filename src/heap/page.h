@@ -38,6 +38,8 @@ struct page {
     uint16_t capacity;
     uint8_t index;                /* in the chunk */
     uint8_t run_first, run_pages; /* the pages of a large block from the pool */
+    bool is_fresh;                /* a huge block that was no spare */
+    uint16_t slack_pages;         /* of a huge block's memory, after its own */
 
     /* The owner's. */
     _Alignas(CACHE_LINE) uint16_t next_block; /* where its pass over the page has got to */
@@ -104,6 +106,19 @@ static inline wfe_impl_header_t *header_of(const void *block)
 static inline uint64_t block_bytes(const void *block)
 {
     return page_of(block)->head.block_bytes;
+}
+
+/* The first of a large block's pages. */
+static inline void *large_start(struct page *page)
+{
+    const size_t front = page->head.block_bytes - page->head.usable_bytes - WFE_IMPL_HEADER_BYTES;
+    return (char *)page_block(page, 0) - front;
+}
+
+/* What the back end gave for a huge block. */
+static inline size_t huge_bytes(const struct page *page)
+{
+    return page->head.block_bytes + (size_t)page->slack_pages * PAGE_BYTES;
 }
 
 /* How many blocks of a class fit in a page. */

@@ -1,6 +1,6 @@
 /*
  * For each list, a branch holds a summary: the longest run of listed pages in any chunk below it.
- * Only the empty list counts beyond 1. A search follows the summaries down.
+ * Only lists with runs count beyond 1. A search follows the summaries down.
  *
  * A refresh flags the summary, reads the children, and writes the result with a CAS that clears the
  * flag and raises the version. If that fails twice, the refresh that won the second time began
@@ -48,7 +48,7 @@ static uint64_t run_starts(uint64_t word, unsigned count)
 /* Doubles the length while such a run exists, then adds ever smaller parts. At most 10 rounds. */
 static unsigned longest_run(unsigned list, uint64_t word)
 {
-    if (list != LIST_EMPTY || word == 0) {
+    if (!list_has_runs(list) || word == 0) {
         return word != 0;
     }
     if (word == UINT64_MAX) {
@@ -83,7 +83,7 @@ static unsigned child_count(const struct branch *branch)
 static bool refresh(struct branch *branch, unsigned list)
 {
     _Atomic uint64_t *const summary = &branch->node.lists[list];
-    const unsigned most = list == LIST_EMPTY ? CHUNK_PAGES : 1;
+    const unsigned most = list_has_runs(list) ? CHUNK_PAGES : 1;
     for (unsigned tries = 0; tries < REFRESH_TRIES; tries++) {
         uint64_t seen = atomic_load(summary) | SUMMARY_REFRESHING;
         atomic_fetch_or(summary, SUMMARY_REFRESHING);
@@ -140,8 +140,22 @@ bool wfe_pool_claim(unsigned list, struct place first, unsigned count)
             return false;
         }
     }
-    report(node->parent, list, 0, list == LIST_EMPTY || chunk_listed(first.chunk, list) == 0);
+    report(node->parent, list, 0, list_has_runs(list) || chunk_listed(first.chunk, list) == 0);
     return true;
+}
+
+void wfe_pool_flag(unsigned list, struct chunk *chunk)
+{
+    if (put_bit(&chunk->node.lists[list], 0)) {
+        report(chunk->node.parent, list, 1, false);
+    }
+}
+
+void wfe_pool_unflag(unsigned list, struct chunk *chunk)
+{
+    if (chunk_listed(chunk, list) != 0) {
+        (void)wfe_pool_claim(list, (struct place){chunk, 0}, 1);
+    }
 }
 
 static struct pool_node *first_child_with(const struct branch *branch, unsigned list,

@@ -40,7 +40,9 @@ enum {
 
 /* List n below CLASS_END holds the pages of class n that have free blocks and no owner. */
 enum {
-    LIST_EMPTY = CLASS_END, /* pages of no class; the only list from which runs are taken */
+    LIST_EMPTY = CLASS_END, /* pages of no class */
+    LIST_DROPPED,           /* such pages that the system has got back; see trim.c */
+    LIST_UNUSED,            /* a flag on chunks that may have all their pages on those two */
     LIST_MARKED,            /* pages with marked blocks, whichever other list they are on */
     LIST_VACANT,            /* unused entries of chunks that hold huge blocks */
     LIST_COUNT
@@ -78,7 +80,7 @@ struct chunk {
     /* Unless NULL, the chunk has no memory, and its "pages" are the first pages of huge blocks. */
     struct page **huge;
     unsigned pages;
-    uint64_t discarded; /* empty pages that the system has got back; see trim.c */
+    uint64_t discarded; /* pages on the empty list that the back end was told to discard */
 
     _Atomic uint64_t emptied;   /* pages put on the empty list since trim.c last looked */
     _Atomic uint64_t formatted; /* pages that start with a page header */
@@ -114,6 +116,17 @@ static inline uint64_t chunk_listed(const struct chunk *chunk, unsigned list)
     return atomic_load(&chunk->node.lists[list]);
 }
 
+static inline uint64_t chunk_unused(const struct chunk *chunk)
+{
+    return chunk_listed(chunk, LIST_EMPTY) | chunk_listed(chunk, LIST_DROPPED);
+}
+
+/* Only from these lists are several adjacent pages taken at once. */
+static inline bool list_has_runs(unsigned list)
+{
+    return list == LIST_EMPTY || list == LIST_DROPPED;
+}
+
 /* Acquire: pairs with the store in wfe_pool_add_chunk(). */
 static inline struct chunk *pool_chunks(const struct pool *pool)
 {
@@ -146,6 +159,10 @@ size_t wfe_pool_branches(size_t chunks);
 void wfe_pool_put(unsigned list, struct place first, unsigned count);
 /* Takes `count` given adjacent pages off a list, all or none. A further step for each. */
 bool wfe_pool_claim(unsigned list, struct place first, unsigned count);
+
+/* For a list of whole chunks, each standing as its page 0. Any threads may call these at once. */
+void wfe_pool_flag(unsigned list, struct chunk *chunk);
+void wfe_pool_unflag(unsigned list, struct chunk *chunk);
 
 enum pool_search {
     SEARCH_NONE,

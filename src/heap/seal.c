@@ -4,10 +4,11 @@
 
 _Atomic uint64_t wfe_seal_secret;
 
-/* Every call gives the same value. It is odd, so no seal is zero. */
+/* The first secret to be stored stays. It is odd, so no seal is zero. */
 void wfe_seals_init(void)
 {
-    if (atomic_load(&wfe_seal_secret) == 0) {
-        atomic_store(&wfe_seal_secret, wfe_os_secret() | 1);
+    uint64_t none = 0;
+    if (atomic_load(&wfe_seal_secret) == none) {
+        atomic_compare_exchange_strong(&wfe_seal_secret, &none, wfe_os_secret() | 1);
     }
 }

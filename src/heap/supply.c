@@ -3,6 +3,16 @@
 #include <errno.h>
 
 #include "platform/error.h"
+#include "platform/pages.h"
+
+/* The system cannot take back one of our pages if its own are larger. */
+struct supply wfe_supply_make(const wfe_backend_t *backend, size_t limit)
+{
+    const bool drops =
+        backend->discard == wfe_pages_discard && wfe_pages_size() <= WFE_IMPL_PAGE_BYTES;
+    return (struct supply){
+        .backend = *backend, .drop = drops ? wfe_pages_drop : NULL, .limit = limit};
+}
 
 void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment)
 {
@@ -13,6 +23,7 @@ void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment)
     void *const memory = supply->backend.acquire(supply->backend.context, size, alignment);
     errno = saved_errno;
     if (memory == NULL) {
+        counter_add(&supply->refusals, 1);
         return NULL;
     }
     if ((uintptr_t)memory % alignment != 0) {
@@ -20,15 +31,14 @@ void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment)
     }
     tools_acquire_heap();
     wfe_tools_set_scanned(memory, size, true);
-    counter_add(&supply->held, size);
-    counter_raise(&supply->peak_held, counter_get(&supply->held));
+    supply_charge(supply, size);
     return memory;
 }
 
-void wfe_supply_release(struct supply *supply, void *memory, size_t size)
+void wfe_supply_release_rest(struct supply *supply, void *memory, size_t size, size_t dropped)
 {
     const int saved_errno = errno;
-    counter_add(&supply->held, -size);
+    counter_add(&supply->held, dropped - size);
     wfe_tools_set_scanned(memory, size, false);
     tools_allow(memory, size);
     tools_acquire_heap();
@@ -37,13 +47,20 @@ void wfe_supply_release(struct supply *supply, void *memory, size_t size)
     errno = saved_errno;
 }
 
-void wfe_supply_discard(const struct supply *supply, void *memory, size_t size)
+bool wfe_supply_discard(struct supply *supply, void *memory, size_t size)
 {
     const int saved_errno = errno;
     tools_allow(memory, size);
     tools_acquire_heap();
-    supply->backend.discard(supply->backend.context, memory, size);
+    bool dropped = false;
+    if (supply_drops(supply)) {
+        dropped = supply->drop(memory, size);
+    } else {
+        supply->backend.discard(supply->backend.context, memory, size);
+    }
+    counter_add(&supply->held, dropped ? -size : 0);
     tools_release_heap();
     tools_forbid(memory, size);
     errno = saved_errno;
+    return dropped;
 }

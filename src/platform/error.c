@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <wfe/wfe.h>
-
 #include "platform/atomic.h"
 #include "platform/os.h"
 #include "platform/text.h"
@@ -25,6 +23,7 @@ static _Atomic uint64_t free_spares = UINT64_MAX;
 static struct message no_room = {"a call failed, and malloc has no memory to record its cause"};
 
 static THREAD_LOCAL struct message *own;
+static THREAD_LOCAL wfe_refusal_t last_refusal;
 
 static struct message *take_spare(void)
 {
@@ -76,6 +75,16 @@ const char *wfe_last_error(void)
     return own != NULL ? own->text : "";
 }
 
+wfe_refusal_t wfe_last_refusal(void)
+{
+    return last_refusal;
+}
+
+void wfe_set_refusal(wfe_refusal_t cause)
+{
+    last_refusal = cause;
+}
+
 int wfe_set_error(int code, const char *cause)
 {
     struct message *const message = wfe_message_reserve();
@@ -104,6 +113,7 @@ void wfe_fail(int code, const char *format, ...)
         (void)vsnprintf(cause, sizeof cause, format, arguments);
         va_end(arguments);
     }
+    last_refusal = code == ENOMEM ? WFE_BACKEND_REFUSED : last_refusal;
     wfe_set_error(code, cause);
 }
 

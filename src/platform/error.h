@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <wfe/wfe.h>
+
 /* What wfe_last_error() holds: the longest cause together with the longest arena name. */
 enum {
     ERROR_BYTES = 240
@@ -22,6 +24,9 @@ void wfe_message_free(struct message *message);
 /* Sets errno and the text of wfe_last_error(). It is wait-free and safe in a signal handler if the
  * thread is attached and the format is one that wfe_format_plain() takes. */
 void wfe_fail(int code, const char *format, ...) __attribute__((format(printf, 2, 3), cold));
+
+/* A failure with ENOMEM sets wfe_last_refusal() to WFE_BACKEND_REFUSED. This corrects it. */
+void wfe_set_refusal(wfe_refusal_t cause);
 
 /* Whether the reserved words of a public struct are zero. If not, fails with EINVAL. */
 bool wfe_accept_reserved(const char *field, const uint64_t *words, size_t bytes);

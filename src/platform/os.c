@@ -4,19 +4,25 @@
 #include <fcntl.h>
 #include <stdint.h>
 #include <stdio.h>
-#include <string.h>
-#include <sys/auxv.h>
+#include <sys/random.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "platform/timing.h"
 
-/* The kernel's two words are the C library's secrets too, and their sum gives away neither. */
+/* Early in boot, or under a filter, getrandom() fails. Then the time and the layout of the address
+ * space have to do: they are hard to guess from outside the process. */
 uint64_t wfe_os_secret(void)
 {
-    uint64_t words[2];
-    memcpy(words, (const void *)getauxval(AT_RANDOM), sizeof words);
-    return words[0] + words[1];
+    const int saved_errno = errno;
+    uint64_t secret = 0;
+    if (getrandom(&secret, sizeof secret, GRND_NONBLOCK) != (ssize_t)sizeof secret) {
+        const uint64_t odd = UINT64_C(0x9E3779B97F4A7C15);
+        secret =
+            ((time_now_ns() * odd ^ (uintptr_t)&secret) * odd ^ (uintptr_t)&wfe_os_secret) * odd;
+    }
+    errno = saved_errno;
+    return secret;
 }
 
 int wfe_os_thread_id(void)

@@ -26,7 +26,7 @@ enum {
     THREAD_NAME_BYTES = 16
 };
 
-/* Random, and the same throughout the process. Makes no system call. */
+/* Random, and unrelated to the secrets of the C library. Never blocks, and keeps errno. */
 uint64_t wfe_os_secret(void);
 int wfe_os_thread_id(void);
 /* Of a thread of this process; "" if the system does not tell. Keeps errno. */

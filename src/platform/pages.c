@@ -1,66 +1,147 @@
 #include "platform/pages.h"
 
+#include <errno.h>
 #include <stdint.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum {
-    HUGE_PAGE_BYTES = 2 << 20
+/* From Linux 5.18 on. Older C libraries lack the name. */
+#ifndef MADV_DONTNEED_LOCKED
+#define MADV_DONTNEED_LOCKED 24
+#endif
+
+struct range {
+    char *start;
+    size_t size;
 };
 
-static size_t system_page(void)
+size_t wfe_pages_size(void)
 {
     return (size_t)sysconf(_SC_PAGESIZE);
 }
 
-static uintptr_t align_down(uintptr_t value, size_t alignment)
+static size_t padding(const void *memory, size_t alignment)
 {
-    return value & ~(alignment - 1);
+    return -(uintptr_t)memory % alignment;
 }
 
-static uintptr_t align_up(uintptr_t value, size_t alignment)
+static struct range whole_pages_in(char *memory, size_t size)
 {
-    return align_down(value + alignment - 1, alignment);
+    const size_t page = wfe_pages_size();
+    const size_t front = padding(memory, page);
+    return front < size ? (struct range){memory + front, (size - front) / page * page}
+                        : (struct range){memory, 0};
 }
 
-void *wfe_pages_map(size_t size, size_t alignment)
+static char *map(size_t size, int access)
 {
-    const size_t page = system_page();
-    if (size > PTRDIFF_MAX) {
+    void *const mapping = mmap(NULL, size, access, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return mapping != MAP_FAILED ? mapping : NULL;
+}
+
+static char *map_with_slack(size_t bytes, size_t alignment)
+{
+    const size_t slack = alignment - wfe_pages_size();
+    char *const mapping = map(bytes + slack, PROT_READ | PROT_WRITE);
+    if (mapping == NULL) {
         return NULL;
     }
-    const size_t bytes = align_up(size, page);
-    const size_t slack = alignment > page ? alignment - page : 0;
-    char *const mapping =
-        mmap(NULL, bytes + slack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapping == MAP_FAILED) {
-        return NULL;
-    }
-    const size_t front = -(uintptr_t)mapping % alignment;
+    const size_t front = padding(mapping, alignment);
     wfe_pages_unmap(mapping, front);
     wfe_pages_unmap(mapping + front + bytes, slack - front);
     return mapping + front;
 }
 
+/* The exact size comes first, because only that fills the hole that an equal request has left. The
+ * advice comes before the first touch, after which the kernel would not merge the mapping with its
+ * neighbours. */
+void *wfe_pages_map(size_t size, size_t alignment)
+{
+    if (size > PTRDIFF_MAX) {
+        return NULL;
+    }
+    const size_t page = wfe_pages_size();
+    const size_t bytes = (size + page - 1) / page * page;
+    char *memory = map(bytes, PROT_READ | PROT_WRITE);
+    if (padding(memory, alignment) != 0) {
+        wfe_pages_unmap(memory, bytes);
+        memory = map_with_slack(bytes, alignment);
+    }
+    if (memory != NULL) {
+        wfe_pages_keep_small(memory, bytes);
+    }
+    return memory;
+}
+
+/* At its limit on mappings the kernel refuses to split one, but still takes the pages. */
 void wfe_pages_unmap(void *memory, size_t size)
 {
-    if (size > 0) {
-        (void)munmap(memory, size);
+    if (size > 0 && munmap(memory, size) != 0) {
+        (void)wfe_pages_drop(memory, size);
     }
 }
 
-/* Where huge pages are on, the kernel would fill the hole again, at the next fault nearby or in the
- * background. The advice against that splits a mapping, and a process may have only so many, so it
- * covers whole huge pages: neighbouring ranges then merge. A refusal of either call, as for locked
- * memory, only leaves the pages resident. */
-void wfe_pages_discard(void *memory, size_t size)
+void wfe_pages_keep_small(void *memory, size_t size)
 {
-    const size_t page = system_page();
-    const uintptr_t start = align_up((uintptr_t)memory, page);
-    const uintptr_t end = align_down((uintptr_t)memory + size, page);
-    if (start < end) {
-        const uintptr_t around = align_down(start, HUGE_PAGE_BYTES);
-        (void)madvise((void *)around, align_up(end, HUGE_PAGE_BYTES) - around, MADV_NOHUGEPAGE);
-        (void)madvise((void *)start, end - start, MADV_DONTNEED);
+    (void)madvise(memory, size, MADV_NOHUGEPAGE);
+}
+
+static bool advise(void *memory, size_t size, int advice)
+{
+    const struct range pages = whole_pages_in(memory, size);
+    return pages.size > 0 && madvise(pages.start, pages.size, advice) == 0;
+}
+
+bool wfe_pages_drop_unlocked(void *memory, size_t size)
+{
+    return advise(memory, size, MADV_DONTNEED);
+}
+
+bool wfe_pages_drop(void *memory, size_t size)
+{
+    return wfe_pages_drop_unlocked(memory, size) || advise(memory, size, MADV_DONTNEED_LOCKED);
+}
+
+void wfe_pages_discard(void *context, void *memory, size_t size)
+{
+    (void)context;
+    const struct range pages = whole_pages_in(memory, size);
+    wfe_pages_keep_small(pages.start, pages.size);
+    (void)wfe_pages_drop(memory, size);
+}
+
+bool wfe_pages_are_locked(void)
+{
+    const size_t page = wfe_pages_size();
+    char *const probe = map(page, PROT_NONE);
+    if (probe == NULL) {
+        return false;
     }
+    const bool locked = !wfe_pages_drop_unlocked(probe, page);
+    wfe_pages_unmap(probe, page);
+    return locked;
+}
+
+/* A drop also succeeds on shared memory, and on part of a reserved huge page, and clears neither.
+ * The two bytes tell. */
+static bool zero_by_dropping(struct range pages)
+{
+    volatile char *const bytes = pages.start;
+    bytes[0] = bytes[pages.size - 1] = 1;
+    return wfe_pages_drop_unlocked(pages.start, pages.size) && bytes[0] == 0 &&
+           bytes[pages.size - 1] == 0;
+}
+
+void wfe_pages_zero(void *memory, size_t size)
+{
+    const int saved_errno = errno;
+    struct range pages = whole_pages_in(memory, size);
+    if (pages.size > 0 && !zero_by_dropping(pages)) {
+        pages.size = 0;
+    }
+    const size_t front = (size_t)(pages.start - (char *)memory);
+    memset(memory, 0, front);
+    memset(pages.start + pages.size, 0, size - front - pages.size);
+    errno = saved_errno;
 }

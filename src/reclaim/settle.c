@@ -100,7 +100,6 @@ static inline void reclaim_plain(struct record *self, void *block, const struct 
         wfe_impl_bin_push(&self->handle.bins[size_class], block, page->head.usable_bytes);
     } else {
         wfe_release(self, block);
-        cache_note_no_burst(&self->cache, size_class);
     }
 }
 

@@ -4,8 +4,11 @@ wfe_add_test(test_heap_realloc SOURCES realloc.c ${rig})
 wfe_add_test(test_heap_bins SOURCES bins.c ${rig})
 wfe_add_test(test_heap_bursts SOURCES bursts.c ${rig})
 wfe_add_test(test_heap_discard SOURCES discard.c ${rig})
+wfe_add_test(test_heap_spares INTERNAL SOURCES spares.c ${rig})
 # native: sanitizers and qemu add to the resident set.
 wfe_add_test(test_heap_resident SOURCES resident.c ${rig} LABELS native)
+wfe_add_test(test_heap_idle SOURCES idle.c ${rig} LABELS native)
+wfe_add_test(test_heap_kernel INTERNAL SOURCES kernel.c ${rig} LABELS native)
 
 wfe_add_test(test_heap_pool INTERNAL SOURCES pool.c)
 wfe_add_test(test_heap_shortcuts INTERNAL SOURCES shortcuts.c)

@@ -1,4 +1,4 @@
-/* What bursts leave on the shelf does not grow or scatter the heap, and can be given back. */
+/* What bursts leave in stock does not grow or scatter the heap, and can be given back. */
 #include "limits/rig.h"
 
 enum {
@@ -6,8 +6,8 @@ enum {
     LATECOMERS = 64,
     PAGE_BYTES = 32 * KIB,
     MOST_BURST_BYTES = 24 * MIB,
-    /* What the docs let each idle thread's bins grow by. */
-    GROWTH_BYTES = 2 * MIB,
+    /* What the heap may grow by rather than empty the stocks: an eighth, and a chunk. */
+    SLACK_BYTES = MOST_BURST_BYTES / 8 + 2 * MIB,
     /* For each thread, a page and a bin in each class that it has used; and the newest chunk. */
     OTHER_BYTES = 4 * MIB,
     /* Under a sanitizer, a block takes this much more than was asked for. */
@@ -36,7 +36,7 @@ static size_t held_alone(struct pile pile)
 static void generated_bursts_share_their_memory(void **state)
 {
     (void)state;
-    const size_t stranded = WORKERS * GROWTH_BYTES * 3 / 2 + OTHER_BYTES;
+    const size_t stranded = SLACK_BYTES + OTHER_BYTES;
     struct actor workers[WORKERS];
     wfe_arena_t *const arena = make_arena((wfe_config_t){0});
     for (size_t i = 0; i < WORKERS; i++) {
@@ -144,7 +144,7 @@ static void blocks_after_woven_bursts_are_packed_together(void **state)
     }
 }
 
-/* Threads that compete for the pages must not take the shelf for empty. */
+/* Threads that compete for the pages must not make the heap grow. */
 static void bursts_at_the_same_time_share_their_memory(void **state)
 {
     (void)state;
@@ -169,7 +169,7 @@ static void bursts_at_the_same_time_share_their_memory(void **state)
     finish_arena(weave.arena);
 }
 
-/* An arena whose memory is all free, with most of it on the shelf, and that can get no more. */
+/* An arena whose memory is all free, with much of it in stock, and that can get no more. */
 static wfe_arena_t *arena_after_bursts(wfe_failing_t *failing)
 {
     wfe_arena_t *const arena = make_arena((wfe_config_t){.backend = wfe_backend_failing(failing)});
@@ -237,7 +237,7 @@ static void gaps_are_filled_before_a_bursts_pages(void **state)
     pile_free(&burst);
     pile_fill(&table);
     wfe_arena_trim(arena);
-    assert_in_range(test_stats(arena).held_bytes, 0, held + 2 * GROWTH_BYTES + OTHER_BYTES);
+    assert_in_range(test_stats(arena).held_bytes, 0, held + SLACK_BYTES + OTHER_BYTES);
     pile_free(&table);
     finish_arena(arena);
 }

@@ -11,8 +11,6 @@ enum {
     BLOCK_BYTES = 1000,
     /* One block stays in every third page or so, and thus in every chunk. */
     KEEP_ONE_IN = 90,
-    /* What the docs let an idle thread's bins grow by. */
-    GROWTH_BYTES = 2 * MIB,
     BURST_CLASSES = 3,
     WATCHED_ARENAS = 3,
     POLL_MICROSECONDS = 20000
@@ -124,16 +122,15 @@ static void repeat_bursts(void *arena)
 {
     for (size_t size = 100; size <= 100 * BURST_CLASSES; size += 100) {
         for (unsigned round = 0; round < 3; round++) {
-            struct pile pile = {.arena = arena, .size = size, .most = 2 * GROWTH_BYTES / size};
+            struct pile pile = {.arena = arena, .size = size, .most = 4 * MIB / size};
             pile_fill(&pile);
             pile_free(&pile);
         }
     }
 }
 
-/* Besides its bins' growth, a few pages of each class, and a quarter for the rest of
- * the pages that those blocks lie in. */
-static void an_idle_thread_keeps_no_more_than_is_stated(void **state)
+/* A few pages of each class. */
+static void an_idle_thread_keeps_little_of_its_bursts(void **state)
 {
     (void)state;
     for (size_t limit = 0; limit <= 256 * MIB; limit += 256 * MIB) {
@@ -146,7 +143,7 @@ static void an_idle_thread_keeps_no_more_than_is_stated(void **state)
         actor_run(&actor, repeat_bursts, arena);
         wfe_arena_trim(arena);
         assert_in_range(test_stats(arena).held_bytes - before - spy.discarded, 0,
-                        (limit == 0 ? GROWTH_BYTES * 5 / 4 : 0) + BURST_CLASSES * 6 * PAGE_BYTES);
+                        BURST_CLASSES * 6 * PAGE_BYTES);
         actor_stop(&actor);
         finish_arena(arena);
     }
@@ -171,7 +168,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_empty_page_is_discarded_once_for_each_use),
         cmocka_unit_test(a_watchdog_gives_pages_back_but_not_a_reserve_or_a_region),
-        cmocka_unit_test(an_idle_thread_keeps_no_more_than_is_stated),
+        cmocka_unit_test(an_idle_thread_keeps_little_of_its_bursts),
         cmocka_unit_test(a_back_end_need_not_discard),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

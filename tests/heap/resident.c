@@ -23,15 +23,6 @@ struct burst {
     size_t count;
 };
 
-static size_t resident_bytes(void)
-{
-    char line[128];
-    FILE *const file = fopen("/proc/self/statm", "r");
-    REQUIRE(file != NULL && fgets(line, sizeof line, file) != NULL);
-    fclose(file);
-    return strtoul(strchr(line, ' '), NULL, 10) * (size_t)sysconf(_SC_PAGESIZE);
-}
-
 static void fill(void *argument)
 {
     struct burst *const burst = argument;

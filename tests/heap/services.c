@@ -1,10 +1,10 @@
-/* What the heap offers the rest of the library: marks, counters, lookup, decay and the shelf. */
+/* What the heap offers the rest of the library: marks, counters, lookup, decay and stocks. */
 #include "arena/arena.h"
 #include "core/fixture.h"
 #include "heap/counts.h"
 #include "heap/find.h"
+#include "heap/grow.h"
 #include "heap/marks.h"
-#include "heap/shelf.h"
 #include "heap/trim.h"
 
 enum {
@@ -156,105 +156,35 @@ static void decay_takes_only_what_has_stayed_empty(void **state)
     fixture_close(fixture);
 }
 
-/* The first burst makes the bin grow. False in the debugging modes, which have no bins. */
-static bool repeat_burst(struct fixture fixture, size_t size, unsigned count, unsigned rounds)
+static void burst(struct fixture fixture)
 {
-    if (fixture.arena->domain.debug) {
-        return false;
+    for (unsigned i = 0; i < BLOCKS; i++) {
+        blocks[i] = wfe_alloc_block(fixture.self, HALF_PAGE >> i % 8);
     }
-    void **const burst = test_calloc(count, sizeof *burst);
-    for (unsigned round = 0; round < rounds; round++) {
-        for (unsigned i = 0; i < count; i++) {
-            burst[i] = wfe_alloc_block(fixture.self, size);
-        }
-        for (unsigned i = 0; i < count; i++) {
-            wfe_free(burst[i]);
-        }
+    for (unsigned i = 0; i < BLOCKS; i++) {
+        wfe_free(blocks[i]);
     }
-    test_free(burst);
-    return true;
+    assert_int_equal(test_stats(fixture.arena).live_blocks, 0);
 }
 
-static bool shelve(struct fixture fixture, unsigned pages)
-{
-    return repeat_burst(fixture, HALF_PAGE, 2 * pages, 2);
-}
-
-static void a_thread_that_stalls_at_the_shelf_holds_up_one_place(void **state)
+/* The debugging modes have no stocks. */
+static void a_busy_stock_holds_nobody_up_and_loses_nothing(void **state)
 {
     (void)state;
     const struct fixture fixture = fixture_with(0);
-    struct heap *const heap = &fixture.arena->domain.heap;
-    _Atomic uint64_t *const listed = &heap->shelf->listed[class_of_size(HALF_PAGE)];
-    if (shelve(fixture, 4 * CHUNK_PAGES)) {
-        assert_true(take_bit(listed, 1));
-        const size_t before = heap->pooled_pages;
-        shelve(fixture, 4 * CHUNK_PAGES);
-        assert_in_range(heap->pooled_pages, before, before + 3 * CHUNK_PAGES / 2);
+    struct stock *const stock = record_of(fixture.self)->cache.stock;
+    burst(fixture);
+    if (!fixture.arena->domain.debug) {
+        const uint64_t stocked = stock->bytes;
+        assert_true(stocked > 0 && stock_open(stock));
+        burst(fixture);
         wfe_arena_trim(fixture.arena);
-        assert_int_equal(heap->shelf->used, bit(1));
-        *listed |= bit(1);
+        assert_int_equal(stock->bytes, stocked);
+        stock_close(stock);
     }
     wfe_arena_trim(fixture.arena);
-    assert_int_equal(heap->pooled_pages, 0);
+    assert_int_equal(fixture.arena->domain.heap.pooled_pages, 0);
     fixture_close(fixture);
-}
-
-static void a_full_shelf_loses_nothing_and_makes_room_for_runs(void **state)
-{
-    (void)state;
-    const struct fixture fixture = fixture_with(0);
-    struct heap *const heap = &fixture.arena->domain.heap;
-    const unsigned pages = (SHELF_PLACES + 4) * CHUNK_PAGES;
-    if (shelve(fixture, pages)) {
-        assert_int_equal(heap->shelf->used, UINT64_MAX);
-        const size_t before = heap->pooled_pages;
-        for (unsigned i = 0; i < pages / 4; i++) {
-            blocks[i] = wfe_alloc_block(fixture.self, 2 * PAGE_BYTES);
-        }
-        assert_int_equal(heap->pooled_pages, before);
-        for (unsigned i = 0; i < pages / 4; i++) {
-            wfe_free(blocks[i]);
-        }
-    }
-    wfe_arena_trim(fixture.arena);
-    assert_int_equal(heap->pooled_pages, 0);
-    fixture_close(fixture);
-}
-
-/* The stray is freed at various times before the bin first overflows. */
-static void a_stray_block_keeps_no_burst_off_the_shelf(void **state)
-{
-    (void)state;
-    const size_t size = 56;
-    const unsigned size_class = class_of_size(size);
-    const unsigned page_blocks = wfe_page_capacity(size_class);
-    const unsigned count = BIN_GROWTH_BYTES / wfe_class_strides[size_class] + 20 * page_blocks;
-    void **const burst = test_calloc(count, sizeof *burst);
-    for (unsigned room = 1; room < test_scaled(page_blocks); room += 23) {
-        const struct fixture fixture = fixture_with(0);
-        void *stray = wfe_alloc_block(fixture.self, size);
-        const bool has_bins = repeat_burst(fixture, size, count, 2);
-        for (unsigned i = 0; i < count; i++) {
-            burst[i] = wfe_alloc_block(fixture.self, size);
-        }
-        for (unsigned i = 0; i < count; i++) {
-            if (fixture.self->bins[size_class].room <= room) {
-                wfe_free(stray);
-                stray = NULL;
-            }
-            wfe_free(burst[i]);
-        }
-        unsigned shelved = 0;
-        for (struct chain chain;
-             (chain = wfe_shelf_take(&fixture.arena->domain.heap, size_class)).count > 0;
-             shelved++) {
-            wfe_chain_free(chain);
-        }
-        assert_in_range(shelved, has_bins ? 15 : 0, 30);
-        fixture_close(fixture);
-    }
-    test_free(burst);
 }
 
 int main(void)
@@ -264,9 +194,7 @@ int main(void)
         cmocka_unit_test(counters_are_apart_uncounted_and_go_with_their_pages),
         cmocka_unit_test(any_address_in_a_block_finds_it),
         cmocka_unit_test(decay_takes_only_what_has_stayed_empty),
-        cmocka_unit_test(a_thread_that_stalls_at_the_shelf_holds_up_one_place),
-        cmocka_unit_test(a_stray_block_keeps_no_burst_off_the_shelf),
-        cmocka_unit_test(a_full_shelf_loses_nothing_and_makes_room_for_runs),
+        cmocka_unit_test(a_busy_stock_holds_nobody_up_and_loses_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -15,17 +15,6 @@ struct sizes {
     size_t first, next;
 };
 
-static void shuffle(struct pile *pile)
-{
-    uint64_t seed = 1;
-    for (size_t left = pile->count; left > 1; left--) {
-        const size_t pick = test_random(&seed) % left;
-        void *const block = pile->blocks[pick];
-        pile->blocks[pick] = pile->blocks[left - 1];
-        pile->blocks[left - 1] = block;
-    }
-}
-
 static size_t hand_over(wfe_config_t config, struct sizes sizes, bool shuffled, bool cleans_up)
 {
     struct pile pile = {.arena = make_arena(config), .size = sizes.first};
@@ -35,7 +24,7 @@ static size_t hand_over(wfe_config_t config, struct sizes sizes, bool shuffled, 
     actor_start(&consumer);
     actor_run(&producer, pile_fill, &pile);
     if (shuffled) {
-        shuffle(&pile);
+        pile_shuffle(&pile);
     }
     actor_run(&consumer, pile_retire, &pile);
     if (cleans_up) {

@@ -162,6 +162,48 @@ int run_in_child(job_fn *job, void *argument)
     return WIFSIGNALED(status) ? WTERMSIG(status) : 0;
 }
 
+size_t resident_bytes(void)
+{
+    char line[128];
+    FILE *const file = fopen("/proc/self/statm", "r");
+    REQUIRE(file != NULL && fgets(line, sizeof line, file) != NULL);
+    fclose(file);
+    const char *const second_field = strchr(line, ' ');
+    REQUIRE(second_field != NULL);
+    return strtoul(second_field, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE);
+}
+
+size_t mapping_count(void)
+{
+    FILE *const file = fopen("/proc/self/maps", "r");
+    REQUIRE(file != NULL);
+    size_t lines = 0;
+    for (int character; (character = getc(file)) != EOF;) {
+        lines += character == '\n';
+    }
+    fclose(file);
+    return lines;
+}
+
+size_t random_size(uint64_t *seed, size_t least, size_t most)
+{
+    const unsigned doublings = 64 - (unsigned)__builtin_clzll(most / least);
+    const size_t low = least << test_random(seed) % doublings;
+    return low + test_random(seed) % (most - low < low ? most - low + 1 : low);
+}
+
+void pile_shuffle(void *argument)
+{
+    const struct pile *const pile = argument;
+    uint64_t seed = pile->count;
+    for (size_t left = pile->count; left > 1; left--) {
+        const size_t pick = test_random(&seed) % left;
+        void *const block = pile->blocks[pick];
+        pile->blocks[pick] = pile->blocks[left - 1];
+        pile->blocks[left - 1] = block;
+    }
+}
+
 void pile_fill(void *argument)
 {
     struct pile *const pile = argument;

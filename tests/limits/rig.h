@@ -61,6 +61,13 @@ void run_on_new_thread(job_fn *job, void *argument);
 /* Runs the job in a child process. Gives the signal that killed it, or 0 if the job returned. */
 int run_in_child(job_fn *job, void *argument);
 
+/* Of the whole process. */
+size_t resident_bytes(void);
+size_t mapping_count(void);
+
+/* A size from `least` to `most`, with each doubling about as likely as the next. */
+size_t random_size(uint64_t *seed, size_t least, size_t most);
+
 /* Blocks of one size. Each starts with its own address, which is checked when it is given up. */
 struct pile {
     wfe_arena_t *arena;
@@ -71,6 +78,7 @@ struct pile {
 };
 /* Jobs whose argument is a pile. */
 void pile_fill(void *argument);
+void pile_shuffle(void *pile);
 void pile_retire(void *pile);
 void pile_free(void *pile);
 /* How many blocks the arena has room for now. */

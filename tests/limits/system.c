@@ -122,10 +122,11 @@ static void run_trial(void *argument)
     for (size_t i = 0; i < WORKERS; i++) {
         REQUIRE(pthread_create(&threads[i], NULL, work, trial) == 0);
     }
-    for (size_t i = 0; i < WORKERS; i++) {
-        pthread_join(threads[i], NULL);
+    /* musl cannot join a thread that left by a raw exit. */
+    while (trial->finished < WORKERS) {
+        usleep(1000);
     }
-    REQUIRE(trial->finished == WORKERS && trial->dequeued > 0 && destructions > 0);
+    REQUIRE(trial->dequeued > 0 && destructions > 0);
     REQUIRE(test_stats(trial->arena).failed_allocs >= trial->refused_values);
     REQUIRE(trial->backend != NULL || meter.calls == 1);
 }
@@ -147,17 +148,6 @@ static void the_check_catches_a_system_call(void **state)
     struct trial growing = {.backend = wfe_backend_guard()};
     assert_int_equal(run_in_child(run_trial, &direct), SIGSYS);
     assert_int_equal(run_in_child(run_trial, &growing), SIGSYS);
-}
-
-static size_t resident_bytes(void)
-{
-    char line[128];
-    FILE *const file = fopen("/proc/self/statm", "r");
-    REQUIRE(file != NULL && fgets(line, sizeof line, file) != NULL);
-    fclose(file);
-    const char *const second_field = strchr(line, ' ');
-    REQUIRE(second_field != NULL);
-    return strtoul(second_field, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE);
 }
 
 static void check_trim(size_t size, bool by_idle_thread)

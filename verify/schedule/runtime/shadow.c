@@ -8,6 +8,7 @@
 
 #include "heap/block.h"
 #include "heap/cache.h"
+#include "heap/spare.h"
 #include "runtime/trial.h"
 #include "runtime/words.h"
 
@@ -182,6 +183,7 @@ __typeof__(wfe_cache_alloc) __real_wfe_cache_alloc;
 __typeof__(wfe_cache_free) __real_wfe_cache_free;
 __typeof__(wfe_pool_put) __real_wfe_pool_put;
 __typeof__(wfe_pool_take) __real_wfe_pool_take;
+__typeof__(wfe_spare_take) __real_wfe_spare_take;
 
 /* The library writes a block's destructor before the allocation returns. */
 void *__wrap_wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment)
@@ -214,10 +216,21 @@ bool __wrap_wfe_pool_take(struct pool *pool, unsigned list, unsigned count, uint
                           struct place *first)
 {
     const bool taken = __real_wfe_pool_take(pool, list, count, from, first);
-    for (unsigned i = 0; taken && list == LIST_EMPTY && i < count; i++) {
+    for (unsigned i = 0; taken && list_has_runs(list) && i < count; i++) {
         const char *const page = (char *)place_memory(*first) + (size_t)i * PAGE_BYTES;
         REQUIRE(*shadow_state((uintptr_t)page) == WORD_POOLED, "page %p is taken twice", page);
         mark(page, PAGE_BYTES, WORD_OTHER);
     }
     return taken;
+}
+
+struct page *__wrap_wfe_spare_take(struct heap *heap, size_t pages)
+{
+    struct page *const page = __real_wfe_spare_take(heap, pages);
+    if (page != NULL) {
+        REQUIRE(!has_block(large_start(page), huge_bytes(page)), "spare %p is in use",
+                (void *)page);
+        mark(large_start(page), huge_bytes(page), WORD_OTHER);
+    }
+    return page;
 }

@@ -81,7 +81,7 @@ unsigned world_longest_listed(const struct chunk *chunk, unsigned list)
     for (uint64_t word = chunk->node.lists[list]; word != 0; word &= word << 1) {
         longest++;
     }
-    return list == LIST_EMPTY || longest == 0 ? longest : 1;
+    return list_has_runs(list) || longest == 0 ? longest : 1;
 }
 
 /* No summary may hide a page. One that is too high is put right by the next search. */
@@ -110,7 +110,8 @@ static void check_pool(const struct heap *heap)
             ((uintptr_t)heap->metadata_end - 1 - (uintptr_t)chunk->base) / PAGE_BYTES;
         const uint64_t all =
             low_bits(chunk->pages) & ~(kept < CHUNK_PAGES ? bit((unsigned)kept) : 0);
-        REQUIRE(chunk->node.lists[LIST_EMPTY] == all, "a page is lost");
+        REQUIRE((chunk->node.lists[LIST_EMPTY] ^ chunk->node.lists[LIST_DROPPED]) == all,
+                "a page is lost");
         REQUIRE(chunk->huge == NULL || chunk->node.lists[LIST_VACANT] == UINT64_MAX,
                 "a huge block's entry is lost");
         for (unsigned list = LIST_EMPTY; list < LIST_COUNT; list++) {
@@ -138,7 +139,8 @@ void world_close(void)
             "%" PRIu64 " blocks are left; the arena counts %" PRIu64 " live, %" PRIu64 " retired",
             shadow_blocks(), stats.live_blocks, stats.retired_blocks);
     REQUIRE(stats.threads == 1, "threads that exited are still attached");
-    REQUIRE(stats.held_bytes == shadow_held_bytes(), "held_bytes is wrong");
+    REQUIRE(stats.held_bytes + arena->domain.heap.dropped_pages * PAGE_BYTES == shadow_held_bytes(),
+            "held_bytes is wrong");
     check_pool(&arena->domain.heap);
     actor_exit(&director);
     shadow_open_pool();

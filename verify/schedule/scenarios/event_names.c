@@ -17,7 +17,6 @@ const char *const event_names[EVENTS] = {
     [EVENT_FORGET_WAITED] = "waits in wfe_forget_root",
     [EVENT_TRIMMED] = "trims",
     [EVENT_CROSS_FREE] = "cross-thread frees",
-    [EVENT_SHELVED] = "frees beside shelved pages",
     [EVENT_RUN] = "runs of pages",
     [EVENT_NO_MEMORY] = "refusals at the limit",
     [EVENT_EXIT] = "exits",

@@ -18,9 +18,7 @@ enum {
     TABLED_SIZE = 700,
     SHARED_BLOCKS = 3,
     BURSTS = 4,
-    BURST_BLOCKS = 24,
-    /* Just enough for a bin to use the shelf, so that short bursts overflow it. */
-    GROWTH_BYTES = 3 * PAGE_BYTES
+    BURST_BLOCKS = 12
 };
 
 static struct exchange {
@@ -29,6 +27,16 @@ static struct exchange {
     unsigned size_count, box_count;
     uint64_t now_ms;
 } exchange;
+
+static struct own_event dropped = {"allocations beside dropped pages", 0};
+static struct own_event stocked = {"frees beside a stock with blocks", 0};
+static struct own_event stock_busy = {"frees while another thread has the stock", 0};
+
+static bool drop(void *memory, size_t size)
+{
+    shadow_backend.discard(NULL, memory, size);
+    return !one_in(8);
+}
 
 static uint64_t *allocate(const struct actor *self)
 {
@@ -44,6 +52,7 @@ static uint64_t *allocate(const struct actor *self)
     REQUIRE((uintptr_t)block % alignment == 0, "a block is misaligned");
     count_if(page_of(block)->head.size_class == CLASS_LARGE && page_of(block)->run_pages > 1,
              EVENT_RUN);
+    dropped.count += arena->domain.heap.dropped_pages > 0;
     user_write(block, self->index);
     return block;
 }
@@ -76,6 +85,7 @@ static void run_exchange(const size_t *sizes, unsigned size_count, size_t limit)
         config.flags |= one_in(2) ? WFE_RESERVE : 0;
     }
     world_open(config);
+    arena->domain.heap.supply.drop = one_in(2) ? drop : NULL;
     attached();
     exchange = (struct exchange){.sizes = sizes};
     exchange.size_count = 1 + random_below(size_count);
@@ -102,13 +112,12 @@ static void heap_runs(void)
     run_exchange(sizes, sizeof sizes / sizeof *sizes, (size_t)16 * PAGE_BYTES);
 }
 
-/* Each burst goes over the shelf, where other threads take, empty and add pages meanwhile. */
+/* Each burst goes through the thread's stock, which other threads empty meanwhile. */
 static void repeat_bursts(struct actor *self)
 {
-    const struct shelf *const shelf = arena->domain.heap.shelf;
+    const struct stock *const stock = record_of(attached())->cache.stock;
     const size_t size = exchange.sizes[random_below(exchange.size_count)];
     const unsigned count = BURST_BLOCKS - random_below(BURST_BLOCKS / 2);
-    record_of(attached())->cache.growth_left = GROWTH_BYTES;
     for (unsigned burst = 0; burst < BURSTS; burst++) {
         uint64_t *blocks[BURST_BLOCKS];
         for (unsigned i = 0; i < count; i++) {
@@ -118,18 +127,16 @@ static void repeat_bursts(struct actor *self)
         for (unsigned i = 0; i < count; i++) {
             REQUIRE(user_read(blocks[i]) == self->index, "two threads have one block");
             wfe_free(blocks[i]);
-            const uint64_t listed = shelf->listed[class_of_size(QUARTER_PAGE)] |
-                                    shelf->listed[class_of_size(HALF_PAGE)];
-            count_if(listed != 0, EVENT_SHELVED);
-            count_if(listed != shelf->used, EVENT_PAGE_RACE);
+            stocked.count += stock->bytes != 0;
+            stock_busy.count += stock->busy;
         }
-        if (one_in(8)) {
+        if (one_in(2)) {
             count_if(wfe_arena_trim(arena) > 0, EVENT_TRIMMED);
         }
     }
 }
 
-static void heap_shelf(void)
+static void heap_stocks(void)
 {
     static const size_t sizes[] = {QUARTER_PAGE, HALF_PAGE};
     world_open((wfe_config_t){.max_threads = 4});
@@ -232,7 +239,8 @@ static void heap_counters(void)
     world_close();
 }
 
-SCENARIOS({"pages", heap_pages, 1000, PAGING}, {"runs", heap_runs, 500, PAGING | E(RUN)},
-          {"shelf", heap_shelf, 1000, E(SHELVED) | E(PAGE_RACE) | E(TRIMMED)},
+SCENARIOS({"pages", heap_pages, 1000, PAGING},
+          {"runs", heap_runs, 500, PAGING | E(RUN), {&dropped}},
+          {"stocks", heap_stocks, 700, E(TRIMMED), {&stocked, &stock_busy}},
           {"marks", heap_marks, 500, E(PAGE_RACE) | E(CROSS_FREE)},
           {"counters", heap_counters, 500, E(PAGE_RACE)})

@@ -14,7 +14,7 @@ enum {
 
 static struct actor *const owner = &actors[1];
 
-static struct stock {
+static struct ring_stock {
     unsigned count;
     void *blocks[ROUND_BATCHES * BATCH_MIN_BLOCKS];
 } stock;

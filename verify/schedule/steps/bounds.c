@@ -319,7 +319,7 @@ uint64_t bound_alloc_at_limit(struct shape shape)
     const uint64_t rounds = 2 * PAGE_BYTES / BLOCK_ALIGNMENT / ROUND_BLOCKS + 1;
     const uint64_t round = cleanup_round(shape) + bound_cache_flush(heap, blocks_in_full_bins()) +
                            bound_cache_alloc(heap, 1);
-    return bound_alloc(shape) + rounds * round + ledger_retired(shape) + 1;
+    return bound_alloc(shape) + rounds * round + bound_refusal(shape.records) + 1;
 }
 
 struct queue_bound bound_kp_enqueue(uint64_t threads)

@@ -73,7 +73,7 @@ uint64_t bound_marks_take(struct heap_shape heap)
 
 static uint64_t page_discard(struct heap_shape heap)
 {
-    return 4 + bound_pool_put(heap);
+    return 5 + bound_pool_put(heap);
 }
 
 /* Lists the page, drops references, and discards the page. */
@@ -92,6 +92,23 @@ static uint64_t page_free_blocks(struct heap_shape heap)
     return 1 + let_go_with_table(heap);
 }
 
+/* Adjacent blocks may lie in several words of the free map. */
+static uint64_t give_back(struct heap_shape heap)
+{
+    return BIN_MAX_BLOCKS / WORD_BITS + page_free_blocks(heap) + 2 * COUNTER;
+}
+
+static uint64_t shrink(void)
+{
+    return 1 + SET_BIN;
+}
+
+/* It may have another bin share its room. */
+static uint64_t grow(void)
+{
+    return 5 + shrink();
+}
+
 static uint64_t page_disown(struct heap_shape heap)
 {
     return 1 + PAGE_MAP_WORDS + let_go_with_table(heap);
@@ -100,7 +117,7 @@ static uint64_t page_disown(struct heap_shape heap)
 /* A page of few blocks sets its counters, but only one word of each map. */
 static uint64_t page_format(void)
 {
-    return 6 + larger(3 * PAGE_MAP_WORDS, 3 + HEADER_COUNTS);
+    return 7 + larger(3 * PAGE_MAP_WORDS, 3 + HEADER_COUNTS);
 }
 
 static uint64_t take_blocks(struct heap_shape heap)
@@ -116,21 +133,29 @@ uint64_t bound_count_make(struct heap_shape heap)
     return 3 + take_blocks(heap) + 1 + let_go(heap);
 }
 
-/* While a bin shrinks, every free overflows. */
+/* While a bin shrinks, every free overflows. In a teardown the second group is the block itself,
+ * and a page may be disowned in place of the first. */
 uint64_t bound_cache_frees(struct heap_shape heap, uint64_t blocks)
 {
-    const uint64_t overflow = 1 + SET_BIN + 2 * COUNTER + OVERFLOW_GROUPS * page_free_blocks(heap);
-    return blocks * (overflow + 1);
+    const uint64_t pages =
+        (OVERFLOW_GROUPS - 1) * give_back(heap) + larger(give_back(heap), page_disown(heap));
+    return blocks * (1 + pages + grow() + SET_BIN + 1);
 }
 
 uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages)
 {
-    const uint64_t refill = 2 + take_blocks(heap) + SET_BIN;
+    const uint64_t refill = grow() + give_back(heap) + take_blocks(heap) + SET_BIN;
     return larger(refill, bound_pool_take(heap, pages) + page_format()) + 2 * COUNTER;
 }
 
 uint64_t bound_cache_flush(struct heap_shape heap, uint64_t blocks)
 {
-    return blocks * page_free_blocks(heap) + CLASS_COUNT * (3 + SET_BIN + 2 * COUNTER) +
+    return smaller(blocks, CACHE_MAX_BLOCKS) * give_back(heap) + CLASS_COUNT * (2 + shrink()) +
            CLASS_END * page_disown(heap);
+}
+
+uint64_t bound_refusal(uint64_t records)
+{
+    const uint64_t statistics = 16 + (CLASS_COUNT + 2) + records * (8 + 2 * CLASS_COUNT);
+    return statistics + 3;
 }

@@ -23,5 +23,7 @@ uint64_t bound_cache_frees(struct heap_shape heap, uint64_t blocks);
 uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages);
 /* With so many blocks in the bins. */
 uint64_t bound_cache_flush(struct heap_shape heap, uint64_t blocks);
+/* Of finding out why an allocation failed. */
+uint64_t bound_refusal(uint64_t records);
 
 #endif

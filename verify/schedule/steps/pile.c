@@ -8,6 +8,7 @@
  */
 #include "steps/pile.h"
 
+#include "heap/grow.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
 #include "reclaim/scan.h"
@@ -68,7 +69,7 @@ static void make_blocks(unsigned dense_count, unsigned lone_count, bool keeps_pa
         }
     }
     for (lone.count = 0; lone.count < lone_count; lone.count++) {
-        wfe_heap_put_pages(set_aside[lone.count], 1);
+        wfe_heap_put_pages(&arena->domain.heap, set_aside[lone.count], 1);
         lone.blocks[lone.count] = lone_block(keeps_pages);
     }
 }
