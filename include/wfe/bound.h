@@ -17,7 +17,9 @@ enum {
     WFE_HAS_DESTRUCTORS = 0x100,
     /** Some sections are unbounded, or go on reading while other threads retire more than a batch.
      * They pin all that is retired meanwhile, so wfe_workload::stall_bytes must be given. */
-    WFE_HAS_LONG_SECTIONS = 0x200
+    WFE_HAS_LONG_SECTIONS = 0x200,
+    /** The blocks have any mix of sizes from 16 bytes up to wfe_workload::block_size. */
+    WFE_MIXED_SIZES = 0x400
 };
 
 /** What a program does with one arena. Zero the whole struct first. */
@@ -26,7 +28,8 @@ typedef struct wfe_workload {
      * several sizes, the sum of each size's own peak: one live block keeps its page for its size
      * class. */
     size_t live_bytes;
-    /** The size of the blocks. With 0, any mix of sizes from 16 bytes to 8 KiB is allowed for. */
+    /** The size of the blocks, or with ::WFE_MIXED_SIZES that of the largest. With 0, any mix of
+     * sizes from 16 bytes to 8 KiB is allowed for. */
     size_t block_size;
     /** Threads attached at one time. At least 1. */
     unsigned threads;
@@ -45,7 +48,7 @@ typedef struct wfe_workload {
      * what was live then. That counts in wfe_retired_bound(), but needs no room under a limit. */
     unsigned idle_readers;
     uint16_t alignment;   /**< The blocks' alignment, a power of two. 0 means 16. */
-    uint16_t flags;       /**< ::WFE_HAS_DESTRUCTORS, ::WFE_HAS_LONG_SECTIONS. */
+    uint16_t flags;       /**< ::WFE_HAS_DESTRUCTORS and the flags beside it. */
     uint64_t reserved[1]; /**< Must be zero. */
 } wfe_workload_t;
 
@@ -56,7 +59,8 @@ WFE_API size_t wfe_retired_bound(const wfe_workload_t *workload);
 /** Gives a wfe_config::limit_bytes that holds @p workload: its live blocks, the retired ones that
  * the bound allows, and all bookkeeping. Whatever the workload says, it leaves room for
  * destructors, for an alignment of up to 64 that does not exceed the size, and for one of up to 256
- * that does not exceed a quarter of it. Fails as wfe_retired_bound(). */
+ * that does not exceed a quarter of it. It leaves none for blocks that wait because of
+ * ::WFE_DEFER_DESTRUCTORS. Fails as wfe_retired_bound(). */
 WFE_API size_t wfe_limit_for(const wfe_workload_t *workload);
 
 #ifdef __cplusplus

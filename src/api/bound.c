@@ -25,7 +25,7 @@ enum {
     /* Alignments that wfe_limit_for() allows for unasked. */
     LINE_ALIGNMENT = CACHE_LINE,
     QUARTER_ALIGNMENT = 256,
-    KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS
+    KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS | WFE_MIXED_SIZES
 };
 _Static_assert((PAY_RATE + 1) * LAG_DIVISOR <= (PAY_RATE - 1) * (LAG_DIVISOR + 1),
                "the rounds keep up with the bound");
@@ -64,8 +64,8 @@ static bool check(const wfe_workload_t *workload)
                  (unsigned)workload->alignment);
     } else if ((workload->flags & ~KNOWN_FLAGS) != 0) {
         wfe_fail(EINVAL,
-                 "workload.flags is %u: it may combine WFE_HAS_DESTRUCTORS and "
-                 "WFE_HAS_LONG_SECTIONS",
+                 "workload.flags is %u: it may combine WFE_HAS_DESTRUCTORS, "
+                 "WFE_HAS_LONG_SECTIONS and WFE_MIXED_SIZES",
                  (unsigned)workload->flags);
     } else if ((workload->flags & WFE_HAS_LONG_SECTIONS) != 0 && workload->stall_bytes == 0) {
         wfe_fail(EINVAL, "workload.stall_bytes is 0: nothing else bounds WFE_HAS_LONG_SECTIONS");
@@ -141,13 +141,16 @@ static void allow_for(struct footprint *footprint, const wfe_workload_t *workloa
 static struct footprint footprint_of(const wfe_workload_t *workload, bool generous)
 {
     struct footprint footprint = {.page_payload = PAGE_BYTES};
-    if (workload->block_size != 0) {
-        allow_for(&footprint, workload, workload->block_size, generous);
+    const size_t largest = workload->block_size != 0 ? workload->block_size : MIX_LARGEST;
+    allow_for(&footprint, workload, largest, generous);
+    if (workload->block_size != 0 && (workload->flags & WFE_MIXED_SIZES) == 0) {
         return footprint;
     }
-    /* The worst size in each class is the smallest, and classes begin just after a whole word. */
+    /* The worst size in each class is the smallest, and classes begin just after a whole word. Of
+     * the large blocks, the worst are the smallest of one page and of two. */
     allow_for(&footprint, workload, MIX_SMALLEST, generous);
-    for (size_t size = MIX_SMALLEST + 1; size <= MIX_LARGEST; size += sizeof(uint64_t)) {
+    for (size_t size = MIX_SMALLEST + 1; size <= smaller(largest, PAGE_BYTES + 1);
+         size += sizeof(uint64_t)) {
         allow_for(&footprint, workload, size, generous);
     }
     return footprint;

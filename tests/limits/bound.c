@@ -238,6 +238,41 @@ static void each_field_moves_the_bound_as_stated(void **state)
     assert_int_equal(wfe_limit_for(&other), wfe_limit_for(&plain));
 }
 
+/* The live bytes may all have any size up to the largest, and a stalled reader pins a copy. */
+static void a_mix_fits_whichever_of_its_sizes_is_used(void **state)
+{
+    (void)state;
+    uint64_t seed = 1;
+    for (size_t trial = 2 + test_scaled(12); trial > 0; trial--) {
+        const wfe_workload_t workload = {.live_bytes = MIB / 4 << trial % 4,
+                                         .block_size =
+                                             random_size(&seed, 100, MIB / 4 << trial % 4),
+                                         .threads = 1,
+                                         .stalled_readers = 1,
+                                         .flags = WFE_MIXED_SIZES};
+        wfe_workload_t single = workload;
+        single.flags = 0;
+        for (unsigned probe = 0; probe < 8; probe++) {
+            single.block_size = random_size(&seed, MIX_SMALLEST, workload.block_size);
+            assert_in_range(wfe_limit_for(&single), 1, wfe_limit_for(&workload));
+            assert_in_range(wfe_retired_bound(&single), 1, wfe_retired_bound(&workload));
+        }
+        struct pile pile = {.size = trial % 2 == 0 ? workload.block_size : single.block_size};
+        pile.arena = make_arena((wfe_config_t){.limit_bytes = wfe_limit_for(&workload)});
+        pile.most = workload.live_bytes / pile.size;
+        pile_fill(&pile);
+        job_stall(pile.arena);
+        for (unsigned turn = 0; turn < 4; turn++) {
+            pile_retire(&pile);
+            pile_fill(&pile);
+            assert_in_range(test_stats(pile.arena).retired_bytes, 0, wfe_retired_bound(&workload));
+        }
+        job_clear(pile.arena);
+        pile_free(&pile);
+        finish_arena(pile.arena);
+    }
+}
+
 static void do_nothing(void *block)
 {
     (void)block;
@@ -283,6 +318,7 @@ int main(void)
         cmocka_unit_test(workloads_fit_a_reserved_arena),
         cmocka_unit_test(forty_readers_stall_in_different_eras),
         cmocka_unit_test(a_mix_that_shifts_fits_the_sum_of_its_peaks),
+        cmocka_unit_test(a_mix_fits_whichever_of_its_sizes_is_used),
         cmocka_unit_test(a_bad_workload_is_refused_by_field),
         cmocka_unit_test(each_field_moves_the_bound_as_stated),
         cmocka_unit_test(the_live_bytes_fit_with_destructors_and_alignment),
