@@ -1,4 +1,7 @@
-/* A cache of logins under a memory limit: string keys, expiry, and eviction when it is full. */
+/*
+ * A cache of each logged-in user's data, for any number of threads. It evicts to keep to a budget
+ * of its own. The arena's limit is higher, and is only there to contain trouble.
+ */
 #include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -9,102 +12,168 @@
 #include <wfe/dict.h>
 
 enum {
-    LIMIT_BYTES = 2 << 20,
-    THREADS = 3,
-    REQUESTS = 40000, /* for each thread */
-    USERS = 100000,   /* far more than fit */
-    REGULARS = 500,   /* these make half of the requests */
-    LIFETIME = 20000, /* time is counted in requests */
-    NAME_BYTES = 32
+    /* One budget for the live values, one for the copy that a hung reader pins, and one for
+     * fragmentation and for readers that are merely slow. */
+    BUDGETS_IN_LIMIT = 3,
+    ENTRY_BYTES = 64, /* what the dictionary takes for an entry, besides its key */
+    WAIT_MS = 5,
+    MOST_WAITS = 1000
 };
 
-struct login {
-    uint64_t user;
-    uint64_t expires;
+struct cache {
+    wfe_arena_t *arena;
+    wfe_dict_t *dict;
+    size_t budget;
+    atomic_size_t used;
+    _Atomic uint64_t cursor; /* where eviction goes on */
 };
 
-static wfe_arena_t *arena;
-static wfe_dict_t *logins;
-static _Atomic uint64_t now, hits, expired, evictions;
+struct value {
+    size_t size;
+    size_t cost; /* against the budget */
+    atomic_bool was_read;
+    unsigned char bytes[];
+};
 
-static void require(bool condition, const char *what)
+static bool cache_open(struct cache *cache, size_t budget)
 {
-    if (!condition) {
-        fprintf(stderr, "could not %s: %s\n", what, wfe_last_error());
-        exit(EXIT_FAILURE);
+    const wfe_config_t config = {.name = "logins", .limit_bytes = BUDGETS_IN_LIMIT * budget};
+    *cache = (struct cache){.arena = wfe_arena_create(&config), .budget = budget};
+    cache->dict = cache->arena != NULL ? wfe_dict_create(cache->arena, NULL) : NULL;
+    if (cache->dict == NULL) {
+        wfe_arena_destroy(cache->arena);
     }
+    return cache->dict != NULL;
 }
 
-/* Copies out the login, if it is there and has not expired. */
-static bool look_up(wfe_thread_t *self, const char *name, struct login *copy)
+/* The values go with the arena. */
+static void cache_close(const struct cache *cache)
 {
-    void *value = NULL;
-    wfe_enter(self);
-    bool found = wfe_dict_get(logins, name, strlen(name), &value) == 0;
-    if (found) {
-        *copy = *(const struct login *)value; /* safe even if it has just been removed */
+    wfe_dict_destroy(cache->dict);
+    wfe_arena_destroy(cache->arena);
+}
+
+/* Shows the value to `use`, and returns whether there was one. */
+static bool cache_get(const struct cache *cache, const char *key,
+                      void (*use)(const struct value *value, void *context), void *context)
+{
+    wfe_thread_t *const self = wfe_attach(cache->arena);
+    if (self == NULL) {
+        return false;
     }
-    if (found && copy->expires <= now) {
-        /* Only this login: another thread may have stored a fresh one already. */
-        expired += wfe_dict_remove_if(logins, name, strlen(name), value) == 0;
-        found = false;
+    void *found = NULL;
+    wfe_enter(self);
+    if (wfe_dict_get(cache->dict, key, strlen(key), &found) == 0) {
+        struct value *const value = found; /* safe even if it has just been evicted */
+        if (!value->was_read) {
+            value->was_read = true;
+        }
+        use(value, context);
     }
     wfe_leave(self);
-    return found;
+    return found != NULL;
 }
 
-static bool evict_if_due(const void *name, size_t size, void *value, void *deadline)
+/* For a value that the caller has taken out of the dictionary. */
+static void forget(struct cache *cache, struct value *value)
 {
-    const struct login *const login = value;
-    if (login->expires <= *(const uint64_t *)deadline) {
-        evictions += wfe_dict_remove_if(logins, name, size, value) == 0;
+    cache->used -= value->cost;
+    wfe_retire(value);
+}
+
+/* Spares a value that was read since the last pass. Stops after one eviction. */
+static bool evict_if_unread(const void *key, size_t key_size, void *found, void *context)
+{
+    struct cache *const cache = context;
+    struct value *const value = found;
+    if (atomic_exchange(&value->was_read, false) ||
+        wfe_dict_remove_if(cache->dict, key, key_size, value) != 0) {
+        return true;
     }
-    return true;
+    forget(cache, value);
+    return false;
 }
 
-static int store(const char *name, struct login login)
+/* Evicts at most one value. False if there is nothing to look at. */
+static bool evict(struct cache *cache)
 {
-    struct login *const value = wfe_arena_malloc(arena, sizeof *value);
+    uint64_t cursor = cache->cursor;
+    const int status = wfe_dict_scan(cache->dict, &cursor, evict_if_unread, cache);
+    cache->cursor = cursor;
+    return status == 0 && wfe_dict_size(cache->dict) > 0;
+}
+
+static int store(struct cache *cache, const char *key, const void *bytes, size_t size)
+{
+    struct value *const value = wfe_arena_malloc(cache->arena, sizeof *value + size);
     if (value == NULL) {
         return errno;
     }
-    *value = login;
-    const int status = wfe_dict_put(logins, name, strlen(name), value, NULL, NULL);
-    if (status != 0) {
-        wfe_free(value); /* it was not stored, so it is still ours */
+    value->size = size;
+    value->cost = wfe_usable_size(value) + strlen(key) + ENTRY_BYTES;
+    atomic_init(&value->was_read, false);
+    memcpy(value->bytes, bytes, size);
+    cache->used += value->cost;
+    void *old = NULL;
+    const int status = wfe_dict_put(cache->dict, key, strlen(key), value, &old, NULL);
+    if (status != 0 || old != NULL) {
+        forget(cache, status != 0 ? value : old);
     }
     return status;
 }
 
-/* While the cache is full, evicts the logins that have the least time left. */
-static void remember(const char *name, struct login login)
+/* Returns 0 or an errno value. It waits for some five seconds at most. Call it outside sections. */
+static int cache_set(struct cache *cache, const char *key, const void *bytes, size_t size)
 {
-    uint64_t deadline = now;
-    int status;
-    while ((status = store(name, login)) == ENOMEM) {
-        deadline += LIFETIME / 8;
-        require(wfe_dict_each(logins, evict_if_due, &deadline) == 0, "evict");
-        /* A thread that was preempted in a lookup may still pin what was evicted. */
-        require(wfe_barrier(arena, -1) == 0, "wait for the memory");
+    if (size > cache->budget / 2) {
+        return wfe_set_error(EMSGSIZE, "the value would take more than half of the cache");
     }
-    require(status == 0, "store a login");
+    int status = store(cache, key, bytes, size);
+    for (int waits = 0; status == ENOMEM && waits < MOST_WAITS; waits++) {
+        if (wfe_last_refusal() != WFE_PINNED) {
+            evict(cache); /* this set is lost, but a later one will find room */
+            break;
+        }
+        /* Evicting would free nothing. Beside a hung reader this times out, and that is fine. */
+        wfe_barrier(cache->arena, WAIT_MS);
+        status = store(cache, key, bytes, size);
+    }
+    while (cache->used > cache->budget && evict(cache)) {
+    }
+    return status;
+}
+
+/* The rest is a small server that uses the cache. */
+
+enum {
+    BUDGET = 2 << 20,
+    THREADS = 3,
+    REQUESTS = 10000, /* for each thread */
+    USERS = 100000,   /* far more than fit */
+    REGULARS = 200,   /* these make half of the requests */
+    NAME_BYTES = 32,
+    PROFILE_BYTES = 1000
+};
+
+static struct cache logins;
+static atomic_uint hits, errors;
+
+static void check_profile(const struct value *value, void *name)
+{
+    errors += value->size != PROFILE_BYTES || strcmp((const char *)value->bytes, name) != 0;
 }
 
 static void *serve(void *seed)
 {
-    wfe_thread_t *const self = wfe_attach(arena);
-    require(self != NULL, "attach");
     for (unsigned request = 0; request < REQUESTS; request++) {
         const unsigned user = (unsigned)rand_r(seed) % (request % 2 == 0 ? REGULARS : USERS);
-        char name[NAME_BYTES];
-        snprintf(name, sizeof name, "user%u@example.org", user);
-        struct login login;
-        now++;
-        if (look_up(self, name, &login)) {
-            require(login.user == user, "find the right login");
+        char profile[PROFILE_BYTES] = {0}; /* it starts with the name */
+        snprintf(profile, NAME_BYTES, "user%u@example.org", user);
+        if (cache_get(&logins, profile, check_profile, profile)) {
             hits++;
-        } else {
-            remember(name, (struct login){.user = user, .expires = now + LIFETIME});
+        } else if (cache_set(&logins, profile, profile, sizeof profile) != 0) {
+            fprintf(stderr, "%s\n", wfe_last_error());
+            errors++;
         }
     }
     return NULL;
@@ -112,29 +181,23 @@ static void *serve(void *seed)
 
 int main(void)
 {
-    arena = wfe_arena_create(&(wfe_config_t){.name = "logins", .limit_bytes = LIMIT_BYTES});
-    require(arena != NULL, "make the arena");
-    logins = wfe_dict_create(arena, &(wfe_dict_config_t){.flags = WFE_DICT_OWNS_VALUES});
-    require(logins != NULL, "make the dictionary");
-
+    if (!cache_open(&logins, BUDGET)) {
+        fprintf(stderr, "%s\n", wfe_last_error());
+        return EXIT_FAILURE;
+    }
     pthread_t threads[THREADS];
     unsigned seeds[THREADS];
     for (unsigned i = 0; i < THREADS; i++) {
         seeds[i] = i + 1;
-        require(pthread_create(&threads[i], NULL, serve, &seeds[i]) == 0, "start a thread");
+        if (pthread_create(&threads[i], NULL, serve, &seeds[i]) != 0) {
+            return EXIT_FAILURE;
+        }
     }
     for (unsigned i = 0; i < THREADS; i++) {
         pthread_join(threads[i], NULL);
     }
-    printf("%d requests: %lu hits, %lu expired, %lu evicted, %zu cached\n", THREADS * REQUESTS,
-           (unsigned long)hits, (unsigned long)expired, (unsigned long)evictions,
-           wfe_dict_size(logins));
-    require(hits > 0 && expired > 0 && evictions > 0, "fill the cache and use it");
-
-    wfe_dict_destroy(logins);
-    wfe_stats_t stats;
-    wfe_arena_stats(arena, &stats);
-    require(stats.live_blocks == 0 && stats.peak_held_bytes <= LIMIT_BYTES, "keep to the limit");
-    wfe_arena_destroy(arena);
-    return EXIT_SUCCESS;
+    const size_t used = logins.used;
+    printf("%d requests: %u hits; %zu KiB cached\n", THREADS * REQUESTS, hits, used >> 10);
+    cache_close(&logins);
+    return errors == 0 && hits > 0 && used <= BUDGET ? EXIT_SUCCESS : EXIT_FAILURE;
 }
