@@ -1,5 +1,5 @@
 /*
- * usage: alloc_NAME burst|replace|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS
+ * usage: alloc_NAME burst|replace|copy|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS
  *
  * Prints millions of pairs of an allocation and a free each second, and the peak resident set. Each
  * block gets a number, which it must still hold when it is freed.
@@ -12,13 +12,14 @@
 #include <string.h>
 
 #include "../harness/clock.h"
+#include "../harness/resident.h"
 #include "../harness/turns.h"
 #include "allocator.h"
 
 enum {
     PAIRS_PER_CLOCK_READ = 50000,
     MOST_BLOCKS = 1000000,
-    MOST_SIZE = 1 << 20,
+    MOST_SIZE = 64 << 20,
     /* The relay's threads tell each other of so many blocks at once, so that its ring costs little.
      */
     RELAY_STRIDE = 64,
@@ -35,7 +36,7 @@ struct work {
     bool consumer_allocates;
 };
 
-/* Each does at least PAIRS_PER_CLOCK_READ pairs, and tells how many. */
+/* Each does enough pairs to outweigh a read of the clock, and tells how many. */
 typedef uint64_t round_fn(struct work *work);
 
 static inline uint32_t random_below(struct work *work, uint32_t limit)
@@ -96,6 +97,26 @@ static uint64_t replace(struct work *shared)
     }
     shared->random = work.random;
     return PAIRS_PER_CLOCK_READ;
+}
+
+/* Replaces a random block by a copy, as a writer does with a table that readers share. */
+static uint64_t copy(struct work *work)
+{
+    static size_t sizes[MOST_BLOCKS];
+    const uint32_t index = random_below(work, work->count);
+    uint64_t *const old = work->blocks[index];
+    const size_t size = next_size(work);
+    const size_t kept = size < sizes[index] ? size : sizes[index];
+    if (*old != index) {
+        abort();
+    }
+    fill(work, index, size);
+    memcpy(work->blocks[index], old, kept);
+    memset((char *)work->blocks[index] + kept, 0, size - kept);
+    *work->blocks[index] = index;
+    allocator_put(work->handle, old);
+    sizes[index] = size;
+    return 1;
 }
 
 /* One thread allocates into a ring, and another frees from it. Each store of a count pairs with the
@@ -182,29 +203,12 @@ static double measure_relay(struct work *work, double seconds)
     return rate;
 }
 
-static double measure_replace(struct work *work, double seconds)
+static double measure_filled(round_fn *round, struct work *work, double seconds)
 {
     for (uint32_t i = 0; i < work->count; i++) {
         fill(work, i, next_size(work));
     }
-    return measure(replace, work, seconds);
-}
-
-/* Not from getrusage(), whose peak includes that of the process that started this one. */
-static double peak_resident_mib(void)
-{
-    static const char label[] = "VmHWM:";
-    char line[128];
-    double kib = 0;
-    FILE *const file = fopen("/proc/self/status", "r");
-    if (file == NULL) {
-        abort();
-    }
-    while (fgets(line, sizeof line, file) != NULL) {
-        kib = strncmp(line, label, strlen(label)) == 0 ? strtod(line + strlen(label), NULL) : kib;
-    }
-    fclose(file);
-    return kib / 1024;
+    return measure(round, work, seconds);
 }
 
 int main(int argc, char **argv)
@@ -213,8 +217,10 @@ int main(int argc, char **argv)
     const char *const name = argc == 6 ? argv[1] : "";
     const bool relays = strcmp(name, "relay") == 0 || strcmp(name, "handoff") == 0;
     const bool bursts = strcmp(name, "burst") == 0;
-    if (!relays && !bursts && strcmp(name, "replace") != 0) {
-        fprintf(stderr, "usage: burst|replace|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS\n");
+    const bool copies = strcmp(name, "copy") == 0;
+    if (!relays && !bursts && !copies && strcmp(name, "replace") != 0) {
+        fprintf(stderr,
+                "usage: burst|replace|copy|relay|handoff BLOCKS LEAST_SIZE MOST_SIZE SECONDS\n");
         return EXIT_FAILURE;
     }
     const unsigned long count = strtoul(argv[2], NULL, 10);
@@ -236,7 +242,8 @@ int main(int argc, char **argv)
                         .consumer_allocates = strcmp(name, "relay") == 0};
     const double rate = relays   ? measure_relay(&work, seconds)
                         : bursts ? measure(burst, &work, seconds)
-                                 : measure_replace(&work, seconds);
-    printf("mops=%.6g rss_mib=%.6g\n", rate / 1e6, peak_resident_mib());
+                                 : measure_filled(copies ? copy : replace, &work, seconds);
+    printf("mops=%.6g ", rate / 1e6);
+    print_peak_resident();
     return EXIT_SUCCESS;
 }
