@@ -255,20 +255,30 @@ WFE_INLINE void wfe_free_block(wfe_thread_t *self, void *block)
     wfe_impl_free(self, block);
 }
 
-/* The first two tries of the fast path. The clock's loads pair with the advance's addition. */
+/* Whether the clock is still at an era that the thread has published. Relaxed: the load of a source
+ * that comes before it acquires, so it sees the alloc_era of any block that the source gave. Before
+ * any such load, it only has to see the clock that a revoker saw, which the membarrier ensures. */
+static inline int wfe_impl_clock_is(const uint64_t *clock, uint64_t era)
+{
+    return __atomic_load_n(clock, __ATOMIC_RELAXED) == era;
+}
+
+/* The first two tries of the fast path. Kept: an era that is to be published is loaded as seq_cst,
+ * which pairs with the advance's addition, so that no later retire_era is below it. */
 WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source, wfe_slot_t *slot,
                                 const void *parent)
 {
     const uint64_t *const clock = self->protect_clock;
     void *value = wfe_impl_load_source(source);
-    const uint64_t era = __atomic_load_n(clock, __ATOMIC_SEQ_CST);
-    if (!WFE_IMPL_LIKELY(era == __atomic_load_n(&self->reservation[0], __ATOMIC_RELAXED))) {
+    uint64_t era = __atomic_load_n(&self->reservation[0], __ATOMIC_RELAXED);
+    if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era))) {
+        era = __atomic_load_n(clock, __ATOMIC_SEQ_CST);
         if (!WFE_IMPL_LIKELY(era != WFE_IMPL_DIVERTED)) {
             return wfe_impl_protect(self, source, slot, parent);
         }
         wfe_impl_publish(self, era);
         value = wfe_impl_load_source(source);
-        if (!WFE_IMPL_LIKELY(era == __atomic_load_n(clock, __ATOMIC_SEQ_CST))) {
+        if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era))) {
             return wfe_impl_protect(self, source, slot, parent);
         }
     }
@@ -339,17 +349,24 @@ WFE_INLINE void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned
     }
 }
 
-/* Whether the clock is at an era that the thread has published in `place`. The clock's load pairs
- * with the advance's addition. Only the thread and its signal handlers write to `place`, so its
- * load is plain, and becomes part of the comparison. Within a section a handler only ever raises
- * `upper`, so a stale value at worst sends the call to the library. */
+/* As wfe_impl_clock_is(), for the era in `place`. Only the thread and its signal handlers write to
+ * `place`, so its load is plain, and becomes part of the comparison. Within a section a handler
+ * only ever raises `upper`, so a stale value at worst sends the call to the library. */
 static inline int wfe_impl_is_current(const wfe_thread_t *self, const uint64_t *place)
 {
-    return __atomic_load_n(self->protect_clock, __ATOMIC_SEQ_CST) == *place;
+    return __atomic_load_n(self->protect_clock, __ATOMIC_RELAXED) == *place;
 }
 
-/* Release: pairs with the load that finds a thread idle. The compiler fence pairs with a revoker's
+/* Relaxed: other threads act only on a depth of 0. The compiler fence pairs with a revoker's
  * membarrier, which makes it a full one, and with the thread's own signal handlers. */
+static inline void wfe_impl_raise_depth(wfe_thread_t *self, unsigned depth)
+{
+    __atomic_store_n(&self->depth, depth, __ATOMIC_RELAXED);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+/* Release: pairs with the load that finds a thread idle. Kept: the compiler fence pairs with the
+ * thread's own signal handlers, which must find the depth lowered before leave_diverted is read. */
 static inline void wfe_impl_set_depth(wfe_thread_t *self, unsigned depth)
 {
     __atomic_store_n(&self->depth, depth, __ATOMIC_RELEASE);
@@ -362,10 +379,10 @@ static inline int wfe_impl_deepen(wfe_thread_t *self)
 {
     const unsigned depth = __atomic_load_n(&self->depth, __ATOMIC_RELAXED);
     if (WFE_IMPL_LIKELY(depth == 0)) {
-        wfe_impl_set_depth(self, 1);
+        wfe_impl_raise_depth(self, 1);
         return 1;
     }
-    wfe_impl_set_depth(self, depth + 1);
+    wfe_impl_raise_depth(self, depth + 1);
     return 0;
 }
 
@@ -407,10 +424,10 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self)
     return self != WFE_IMPL_NULL && __atomic_load_n(&self->depth, __ATOMIC_RELAXED) != 0;
 }
 
-/* Here and in wfe_follow(), the clock's load pairs with the advance's addition. */
+/* Relaxed: a stale era is still one that the thread has published, and at worst lapses. */
 WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
 {
-    wfe_walk_t walk = {self, __atomic_load_n(self->protect_clock, __ATOMIC_SEQ_CST)};
+    wfe_walk_t walk = {self, __atomic_load_n(self->protect_clock, __ATOMIC_RELAXED)};
     if (!WFE_IMPL_LIKELY(walk.era == self->walk_era)) {
         walk.era = wfe_impl_walk_begin(self);
     }
@@ -421,8 +438,7 @@ __attribute__((warn_unused_result)) WFE_INLINE bool
 wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
 {
     void *const value = wfe_impl_load_source(source);
-    if (!WFE_IMPL_LIKELY(__atomic_load_n(walk->self->protect_clock, __ATOMIC_SEQ_CST) ==
-                         walk->era)) {
+    if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(walk->self->protect_clock, walk->era))) {
         walk->era = wfe_impl_follow(walk->self, walk->era, source, value);
         if (walk->era == WFE_IMPL_NO_ERA) {
             return false;

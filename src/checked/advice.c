@@ -1,6 +1,9 @@
 /*
  * A mistake that a sleep brings out shows in the user's code, as a crash or a sanitizer's report.
  * So from its first sleep on, stress mode handles the fatal signals that nobody else does.
+ *
+ * Kept: its atomics are sequentially consistent for simplicity. They only decide when stress mode
+ * sleeps or speaks.
  */
 #include "checked/advice.h"
 

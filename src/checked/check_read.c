@@ -1,3 +1,4 @@
+/* Kept: its atomics are sequentially consistent for simplicity. They run only in checked mode. */
 #include "checked/check_read.h"
 
 #include "arena/registry.h"

@@ -4,6 +4,9 @@
  *
  * A correct program must stay usable. So at most half of an arena's threads sleep, each for at most
  * two thirds of its time, and only while the others are at work and the limit is far away.
+ *
+ * Kept: its atomics are sequentially consistent for simplicity. They only decide when stress mode
+ * sleeps or speaks.
  */
 #include "checked/nap.h"
 

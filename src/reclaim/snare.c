@@ -1,3 +1,5 @@
+/* Kept: its atomics are sequentially consistent for simplicity. They only decide when stress mode
+ * sleeps or speaks. */
 #include "reclaim/snare.h"
 
 #include <errno.h>

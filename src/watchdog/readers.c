@@ -4,6 +4,9 @@
  * A protect always publishes the current era. So if a thread is seen twice with the same oldest
  * era, and the clock had left that era by the first time, it held the era all the while. A thread
  * that keeps working shows a new era at each poll, since each poll advances the clock.
+ *
+ * Kept: its loads are sequentially consistent, so that the two looks at a record's attachment
+ * enclose the others.
  */
 #include "watchdog/readers.h"
 

@@ -67,7 +67,7 @@ static uint64_t trim_reservation(struct shape shape)
 
 uint64_t bound_protect(struct shape shape)
 {
-    return FIRST_USE_OF_SLOT + 3 * INLINE_TRIES + get_protected(shape) + 2;
+    return FIRST_USE_OF_SLOT + 3 * INLINE_TRIES + 1 + get_protected(shape) + 2;
 }
 
 uint64_t bound_protect_value(struct shape shape)
