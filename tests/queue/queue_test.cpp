@@ -2,6 +2,8 @@
 #include <string>
 #include <thread>
 
+#include <pthread.h>
+
 #include <wfe/queue.hpp>
 
 #include "cpp/fixture.hpp"
@@ -81,6 +83,30 @@ void at_the_limit_the_value_is_kept(void **)
         assert_int_equal(counted::alive, queue.size() + 1);
     }
     assert_empty(arena);
+}
+
+// The wait is the thread's only cancellation point.
+void a_cancelled_push_gives_the_value_back(void **)
+{
+    struct call {
+        wfe::queue<owner> queue{nullptr, 1};
+        owner value = std::make_unique<counted>(2);
+    } state;
+    assert_true(state.queue.push(nullptr));
+    const auto push = [](void *argument) -> void * {
+        call &own = *static_cast<call *>(argument);
+        return own.queue.push(std::move(own.value)) ? argument : nullptr;
+    };
+    pthread_t thread;
+    void *result = nullptr;
+    assert_int_equal(pthread_create(&thread, nullptr, push, &state), 0);
+    assert_int_equal(pthread_cancel(thread), 0);
+    assert_int_equal(pthread_join(thread, &result), 0);
+    assert_ptr_equal(result, PTHREAD_CANCELED);
+    assert_int_equal(state.queue.size(), 1);
+#ifdef __GLIBC__ // musl does not unwind
+    assert_int_equal(state.value->value, 2);
+#endif
 }
 // NOLINTEND(bugprone-use-after-move)
 
@@ -165,6 +191,7 @@ int main()
         cmocka_unit_test(large_and_aligned_values_pass),
         cmocka_unit_test(a_refused_value_is_given_back),
         cmocka_unit_test(at_the_limit_the_value_is_kept),
+        cmocka_unit_test(a_cancelled_push_gives_the_value_back),
         cmocka_unit_test(values_that_are_left_are_destroyed),
         cmocka_unit_test(a_move_that_throws_leaks_nothing),
         cmocka_unit_test(timeouts_round_up_and_saturate),

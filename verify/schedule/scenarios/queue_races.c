@@ -157,6 +157,23 @@ static void race_close(void)
     close_race();
 }
 
+/* A helper has not seen the close, and looks for requests when a later push has begun. */
+static void race_late_push(void)
+{
+    open_race(0, 0);
+    actor_begin(first, push_job);
+    actor_run_to(first, ACCESS_UPDATE, &rig.queue->notices);
+    actor_advance(first, 1);
+    rig.queue->tuning.tries = 1;
+    actor_begin(second, push_job);
+    actor_run_to(second, ACCESS_LOAD, &rig.queue->requests[0]);
+    rig_shut();
+    rig.queue->tuning.tries = 0;
+    begin_and_pause(third, push_job);
+    actor_finish(second);
+    close_race();
+}
+
 static void pop_for_ever(struct actor *self)
 {
     (void)self;
@@ -273,6 +290,7 @@ SCENARIOS({"race-queue-miss", race_miss, DIRECTED, 0, {&missed_tickets, &gaps}, 
            rig_observe},
           {"race-queue-request", race_next_request, DIRECTED, 0, {&helped_requests}, rig_observe},
           {"race-queue-close", race_close, DIRECTED, 0, {&closed_refusals}, rig_observe},
+          {"race-queue-late", race_late_push, DIRECTED, 0, {&closed_refusals}},
           {"race-queue-waker", race_waker, DIRECTED, 0, {&sleeps}, rig_observe},
           {"race-queue-cancel", race_cancel, DIRECTED, 0, {&sleeps}, rig_observe},
           {"race-queue-sleep", race_sleep, DIRECTED, 0, {&sleeps}, rig_observe})
