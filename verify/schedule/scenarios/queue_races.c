@@ -137,7 +137,8 @@ static void race_next_request(void)
     begin_and_pause(second, pop_job);
     actor_finish(first);
     actor_begin(first, push_job);
-    actor_run_to(first, ACCESS_UPDATE, &rig.queue->back->cells[1]);
+    actor_run_to(first, ACCESS_UPDATE, &rig.queue->notices);
+    actor_run_to(first, ACCESS_LOAD, &rig.queue->back);
     actor_finish(second);
     close_race();
 }
