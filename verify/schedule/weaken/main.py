@@ -9,11 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Optional
 
-from search import ALL_TRIALS, Search
-from sites import ACQUIRES, MARKER, RELEASES, TOTAL, Site, find_sites, output_of
+from search import ALL_TRIALS, Search, survey
+from sites import ACQUIRES, MARKER, RELEASES, TOTAL, Site, find_sites
 
 # Most weakenings are caught within a scenario's first trials, so all scenarios get those first.
 FIRST_TRIALS = 40
+SURVEY_TRIALS = 5
 # The quick form takes the public headers, and one in so many of the other sites.
 SAMPLE = 12
 # What each weakening leaves of an ordering, and its name.
@@ -32,10 +33,9 @@ def applies(kept: int, site: Site) -> bool:
     return kept == 0 or site.strength == ACQUIRES | RELEASES
 
 
-def search_for(program: Path, kept: int, sites: list[Site]) -> Search:
-    search = Search(program, kept)
-    scenarios = output_of(str(program), "--list").split()
-    sites = [site for site in sites if applies(kept, site)]
+def search_for(search: Search, sites: list[Site]) -> Search:
+    scenarios = list(search.folders)
+    sites = [site for site in sites if applies(search.kept, site)]
     search.try_all(sites, scenarios, FIRST_TRIALS)
     # Those that reach the most of what is left go first.
     scenarios.sort(key=lambda name: -len(search.reached.get(name, set()) - search.caught.keys()))
@@ -79,12 +79,15 @@ def show_replay(site: Site, searches: list[Search]) -> None:
 def main() -> None:
     tree, argument = Path(sys.argv[1]), next(iter(sys.argv[2:]), None)
     program = tree / "explore"
-    sites = select(find_sites(tree, program), argument)
+    all_sites = find_sites(tree, program)
+    sites = select(all_sites, argument)
     if not sites:
         sys.exit(f"error: no ordering stronger than relaxed is at {argument}")
     weakenings = [0] if argument == "--quick" else list(WEAKENINGS)
+    folders = survey(program, all_sites, SURVEY_TRIALS)
     with ThreadPoolExecutor() as pool:
-        searches = list(pool.map(lambda kept: search_for(program, kept, sites), weakenings))
+        searches = list(pool.map(lambda kept: search_for(Search(program, kept, folders), sites),
+                                 weakenings))
     labels = {CAUGHT: "caught", SAME_CODE: "in part", KEPT: "kept", UNEXPLAINED: "MISSED"}
     counts: Counter[str] = Counter()
     for site in sites:

@@ -11,9 +11,9 @@ import subprocess
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Optional
+from typing import NoReturn, Optional
 
-from sites import Site
+from sites import STRENGTHS, Site, output_of
 
 ALL_TRIALS = 2**63
 
@@ -25,10 +25,16 @@ class Failure:
     cause: str
 
 
+def fail_unweakened(failure: Failure) -> NoReturn:
+    sys.exit(f"error: ./run explore {failure.scenario} {failure.seed} fails with nothing weakened: "
+             f"{failure.cause}")
+
+
 @dataclass
 class Search:
     program: Path
     kept: int  # the strengths that a weakened site may still have
+    folders: dict[str, set[str]]  # for each scenario, those whose code it runs
     caught: dict[Site, Failure] = field(default_factory=dict)
     reached: dict[str, set[Site]] = field(default_factory=dict)  # by each scenario
 
@@ -60,8 +66,7 @@ class Search:
             middle = (passing + failing) // 2
             passing, failing = (passing, middle) if fails(middle) else (middle, failing)
         if failing == 0:
-            sys.exit(f"error: ./run explore {failure.scenario} {failure.seed} fails with nothing "
-                     f"weakened: {failure.cause}")
+            fail_unweakened(failure)
         return sites[failing - 1]
 
     def try_scenario(self, sites: list[Site], scenario: str, trials: int) -> list[Site]:
@@ -83,9 +88,19 @@ class Search:
         """A site that one scenario puts aside is tried again when all have had their first pass."""
         passes = [(scenario, sites) for scenario in scenarios]
         for scenario, group in passes:
-            group = [site for site in group if site.addresses and site not in self.caught]
+            group = [site for site in group if site.addresses and site not in self.caught
+                     and site.folder in self.folders[scenario]]
             if aside := self.try_scenario(group, scenario, trials):
                 passes.append((scenario, aside))
 
     def has_reached(self, site: Site) -> bool:
         return any(site in sites for sites in self.reached.values())
+
+
+def survey(program: Path, sites: list[Site], trials: int) -> dict[str, set[str]]:
+    """Runs the start of each scenario with nothing weakened, to see which folders it is about."""
+    search = Search(program, STRENGTHS["seq_cst"], {})
+    for scenario in output_of(str(program), "--list").split():
+        if failure := search.run(sites, scenario, 0, trials):
+            fail_unweakened(failure)
+    return {name: {site.folder for site in found} for name, found in search.reached.items()}

@@ -31,6 +31,10 @@ class Site:
     file_has_reason: bool  # in the file's opening comment
     addresses: list[int] = field(default_factory=list)  # that its calls of a hook return to
 
+    @property
+    def folder(self) -> str:
+        return os.path.dirname(self.path)
+
     def __str__(self) -> str:
         return f"{self.path}:{self.line} {name_of(self.strength)} {self.kind}"
 
