@@ -16,8 +16,6 @@ FIGURES = BENCH.parent / "docs" / "figures"
 SECONDS = 0.15
 # Long enough to tell growth from levelling off. The peers that grow take some hundred MiB a second.
 TRACED_SECONDS = 2.0
-# With --minutes: the fewest of which a median leaves out an outlier.
-LEAST_RUNS = 3
 
 
 def plan_of(options: argparse.Namespace) -> Plan:
@@ -26,7 +24,7 @@ def plan_of(options: argparse.Namespace) -> Plan:
         return Plan(*builds, 1, 0.01, 0, 0, 0.05)
     if options.paper:
         return Plan(*builds, 5, 10.0, 3, 1, TRACED_SECONDS)
-    runs, seconds = options.runs or (LEAST_RUNS if options.minutes else None), options.seconds or SECONDS
+    runs, seconds = options.runs or (1 if options.minutes else None), options.seconds or SECONDS
     return Plan(*builds, runs, seconds, max(1, (runs or 0) // 5), seconds / 3, TRACED_SECONDS)
 
 

@@ -51,7 +51,7 @@ def make_parser(suites: list[Suite]) -> argparse.ArgumentParser:
     parser.add_argument(
         "--minutes",
         type=float,
-        help="take this long, building included, with as many runs as fit; but 3 or --runs at least",
+        help="take this long, building included, with as many runs as fit; but one, or --runs, at least",
     )
     parser.add_argument("--seconds", type=float, help="counted in each run (0.15)")
     parser.add_argument("--paper", action="store_true", help="5 runs of 10 s, as in the paper: hours")

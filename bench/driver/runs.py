@@ -10,8 +10,8 @@ from .suite import CORES, Case, Figure, Scheme, Suite
 from .turns import run_in_turns
 
 Run = dict[str, float]
-# More would add little, so --minutes may end early.
-MOST_ROUNDS = 41
+# With fewer rounds a median cannot leave out an outlier, and more would add little.
+FEW_ROUNDS, MOST_ROUNDS = 3, 41
 
 
 @dataclass(frozen=True)
@@ -112,11 +112,12 @@ def measure(plan: Plan, suite: Suite, case: Case) -> Measurement:
 
 
 def add_rounds_until(deadline: float, measurements: list[Measurement]) -> None:
-    """Each round goes to the case that has had the least time, of those whose round would still fit."""
+    """Every case first gets a few rounds. Then each goes to the case that has had the least time.
+    A round that would end too late is not begun."""
 
     def fits(measurement: Measurement) -> bool:
         ends = time.monotonic() + measurement.spent / measurement.rounds
         return not measurement.case.traced and measurement.rounds < MOST_ROUNDS and ends < deadline
 
     while candidates := [measurement for measurement in measurements if fits(measurement)]:
-        min(candidates, key=lambda measurement: measurement.spent).add_round()
+        min(candidates, key=lambda each: (min(each.rounds, FEW_ROUNDS), each.spent)).add_round()
