@@ -115,7 +115,7 @@ public:
     }
 
 private:
-    [[nodiscard]] auto reader() const noexcept
+    [[nodiscard]] auto reader() const
     {
         return [this](const section &within) { return read(within); };
     }

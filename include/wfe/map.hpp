@@ -337,7 +337,7 @@ private:
     }
 
     template <class Bytes>
-    [[nodiscard]] auto finder(const Bytes &raw) const noexcept
+    [[nodiscard]] auto finder(const Bytes &raw) const
     {
         return [this, &raw](const section & /* within */) { return look_up(raw); };
     }

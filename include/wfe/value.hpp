@@ -11,6 +11,7 @@
 
 #include <functional>
 #include <type_traits>
+#include <utility>
 
 #include <wfe/holder.hpp>
 #include <wfe/object.hpp>
@@ -59,7 +60,7 @@ template <class T, class Find, class Change, class Swap>
 bool update_found(wfe_arena_t *arena, Find find, Change &change, Swap swap)
 {
     for (unpublished spare;;) {
-        unpublished block = std::move(spare);
+        unpublished block = std::exchange(spare, nullptr);
         {
             const section within(arena);
             const T *const old = find(within);

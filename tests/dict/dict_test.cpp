@@ -78,62 +78,67 @@ void a_thread_may_exit_inside_a_visit(void **)
     assert_int_equal(wfe_barrier(arena.get(), 0), 0);
 }
 
+void check_call(wfe::dict<std::string, std::string> &dict,
+                std::map<std::string, std::string> &model, const wfe::section &within,
+                const std::string &key, const std::string &value, std::uint64_t choice)
+{
+    const auto append = [](auto &text) { text += '+'; };
+    switch (choice % 9) {
+    case 0:
+        assert_true(dict.insert_or_assign(key, value) == model.insert_or_assign(key, value).second);
+        break;
+    case 1: {
+        const auto [stored, added] = dict.emplace(within, key, value);
+        assert_true(added == model.emplace(key, value).second && *stored == model[key]);
+        break;
+    }
+    case 2:
+        assert_int_equal(dict.erase(key), model.erase(key));
+        break;
+    case 3:
+        assert_true(dict.insert(key, value) == model.emplace(key, value).second);
+        break;
+    case 4:
+        assert_int_equal(dict.update(key, append), model.count(key));
+        if (model.count(key) != 0) {
+            append(model[key]);
+        }
+        break;
+    case 5:
+        assert_int_equal(dict.update_or_insert(key, append, "+"), model.count(key) == 0);
+        append(model[key]);
+        break;
+    case 6:
+        assert_int_equal(dict.replace(key, dict.find(within, key), value), model.count(key));
+        assert_false(dict.replace(key, &value, "not stored"));
+        if (model.count(key) != 0) {
+            model[key] = value;
+        }
+        break;
+    case 7:
+        assert_int_equal(dict.contains(key), model.count(key));
+        assert_true(dict.get(key) ==
+                    (model.count(key) != 0 ? std::optional(model[key]) : std::nullopt));
+        break;
+    default:
+        const std::string *const found = dict.find(within, key);
+        assert_true(found != nullptr ? *found == model.at(key) : model.count(key) == 0);
+    }
+}
+
 void it_does_as_a_map_does(void **)
 {
     const wfe::arena arena = stress_arena();
     {
         wfe::dict<std::string, std::string> dict(arena.get());
         std::map<std::string, std::string> model;
-        const auto append = [](auto &text) { text += '+'; };
         std::uint64_t random = 1;
         for (std::size_t step = 0; step < 500 + test_scaled(20000); step++) {
             const std::uint64_t number = test_random(&random) % 400;
             const std::string key(number / 2, number % 2 == 0 ? '\0' : 'k');
             const std::string value = std::string(30, 'v') + std::to_string(step);
             const wfe::section within(arena.get());
-            switch (test_random(&random) % 9) {
-            case 0:
-                assert_true(dict.insert_or_assign(key, value) ==
-                            model.insert_or_assign(key, value).second);
-                break;
-            case 1: {
-                const auto [stored, added] = dict.emplace(within, key, value);
-                assert_true(added == model.emplace(key, value).second && *stored == model[key]);
-                break;
-            }
-            case 2:
-                assert_int_equal(dict.erase(key), model.erase(key));
-                break;
-            case 3:
-                assert_true(dict.insert(key, value) == model.emplace(key, value).second);
-                break;
-            case 4:
-                assert_int_equal(dict.update(key, append), model.count(key));
-                if (model.count(key) != 0) {
-                    append(model[key]);
-                }
-                break;
-            case 5:
-                assert_int_equal(dict.update_or_insert(key, append, "+"), model.count(key) == 0);
-                append(model[key]);
-                break;
-            case 6:
-                assert_int_equal(dict.replace(key, dict.find(within, key), value),
-                                 model.count(key));
-                assert_false(dict.replace(key, &value, "not stored"));
-                if (model.count(key) != 0) {
-                    model[key] = value;
-                }
-                break;
-            case 7:
-                assert_int_equal(dict.contains(key), model.count(key));
-                assert_true(dict.get(key) ==
-                            (model.count(key) != 0 ? std::optional(model[key]) : std::nullopt));
-                break;
-            default:
-                const std::string *const found = dict.find(within, key);
-                assert_true(found != nullptr ? *found == model.at(key) : model.count(key) == 0);
-            }
+            check_call(dict, model, within, key, value, test_random(&random));
         }
         std::map<std::string, std::string> seen;
         dict.for_each([&](std::string_view key, std::string &value) { seen.emplace(key, value); });
