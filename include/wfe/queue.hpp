@@ -182,6 +182,7 @@ private:
     class loan
     {
     public:
+        /* NOLINTNEXTLINE(clang-analyzer-cplusplus.Move): an earlier loan has given it back */
         loan(T &owner, void *block) : owner_(owner), box_(::new (block) T(std::move(owner)))
         {
         }

@@ -48,7 +48,7 @@ void large_and_aligned_values_pass(void **)
     assert_true(queue.try_pop(copy, 1ms) == status::empty && copy.text.size() == 100);
 }
 
-// NOLINTBEGIN(bugprone-use-after-move): a refused value stays with the caller
+// NOLINTBEGIN(bugprone-use-after-move,clang-analyzer-cplusplus.Move): the value is given back
 void a_refused_value_is_given_back(void **)
 {
     const wfe::arena arena = stress_arena();
@@ -108,7 +108,7 @@ void a_cancelled_push_gives_the_value_back(void **)
     assert_int_equal(state.value->value, 2);
 #endif
 }
-// NOLINTEND(bugprone-use-after-move)
+// NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
 
 void values_that_are_left_are_destroyed(void **)
 {
