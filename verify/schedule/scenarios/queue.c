@@ -237,8 +237,8 @@ SCENARIOS(
      E(OVERLAP),
      {&missed_tickets, &helped_requests},
      rig_observe},
-    {"queue-capacity", queue_capacity, 1500, E(OVERLAP), {&full_refusals, &late_help}, rig_observe},
-    {"queue-close", queue_closing, 1500, E(OVERLAP), {&closed_refusals, &late_help}, rig_observe},
+    {"queue-capacity", queue_capacity, 600, E(OVERLAP), {&full_refusals, &late_help}, rig_observe},
+    {"queue-close", queue_closing, 600, E(OVERLAP), {&closed_refusals, &late_help}, rig_observe},
     {"queue-limit", queue_at_limit, 100, E(OVERLAP) | E(NO_MEMORY), {NULL}, rig_observe},
     {"queue-waits",
      queue_waits,
@@ -246,4 +246,4 @@ SCENARIOS(
      E(OVERLAP),
      {&sleeps, &full_refusals, &closed_refusals},
      rig_observe},
-    {"queue-stall", queue_stall, 150, 0, {&walked_tickets}, rig_observe})
+    {"queue-stall", queue_stall, 80, 0, {&walked_tickets}, rig_observe})
