@@ -22,12 +22,15 @@ const wfe_backend_t *wfe_backend_mimalloc(void)
 enum {
     /* Advice splits a mapping where it ends. mimalloc maps multiples of this, at such addresses, so
      * advice for all of it reaches no other memory, and repeating it splits nothing further. */
-    WINDOW_BYTES = 32 << 20
+    WINDOW_BYTES = 32 << 20,
+    /* Earlier versions map each window apart, and advice keeps the kernel from joining them. */
+    FIRST_VERSION_WITH_ARENAS = 210
 };
 
 enum source {
     UNDECIDED,
     MIMALLOC,
+    MIMALLOC_WITH_ADVICE,
     SYSTEM
 };
 
@@ -37,20 +40,30 @@ __attribute__((weak, visibility("default"))) void __tsan_init(void);
 
 /* ThreadSanitizer sees mimalloc's calls of memset and of mutexes, also while a thread exits, but
  * not the atomics that order them, and no annotation here can cover that. Under mlockall(), the
- * gibibyte that mimalloc reserves at its first call would all become resident. The first answer
- * stays, since memory must go back to where it came from. */
-static bool avoids_mimalloc(void)
+ * gibibyte that mimalloc reserves at its first call would all become resident. */
+static enum source choose_source(void)
 {
-    static _Atomic(enum source) source;
-    enum source undecided = UNDECIDED;
-    if (atomic_load(&source) == undecided) {
-        const bool avoids = __tsan_init != NULL || wfe_pages_are_locked();
-        atomic_compare_exchange_strong(&source, &undecided, avoids ? SYSTEM : MIMALLOC);
+    if (__tsan_init != NULL || wfe_pages_are_locked()) {
+        return SYSTEM;
     }
-    return atomic_load(&source) == SYSTEM;
+    const bool needs_advice = mi_version() >= FIRST_VERSION_WITH_ARENAS ||
+                              mi_option_is_enabled(mi_option_large_os_pages) ||
+                              wfe_pages_may_be_huge_unasked();
+    return needs_advice ? MIMALLOC_WITH_ADVICE : MIMALLOC;
 }
 
-/* mimalloc asks for huge pages, which would make the gaps between its blocks resident too. By now
+/* The first choice stays, since memory must go back to where it came from. */
+static enum source source(void)
+{
+    static _Atomic(enum source) chosen;
+    enum source undecided = UNDECIDED;
+    if (atomic_load(&chosen) == undecided) {
+        atomic_compare_exchange_strong(&chosen, &undecided, choose_source());
+    }
+    return atomic_load(&chosen);
+}
+
+/* Huge pages would make the gaps between mimalloc's blocks resident too. By now
  * its own writes may have brought one in. */
 static void avoid_huge_pages(void *memory)
 {
@@ -64,12 +77,12 @@ static void avoid_huge_pages(void *memory)
 static void *acquire(void *context, size_t size, size_t alignment)
 {
     (void)context;
-    if (avoids_mimalloc()) {
+    if (source() == SYSTEM) {
         return wfe_pages_map(size, alignment);
     }
     /* mimalloc 2.0.9 misaligns some small requests whose size is a multiple of the alignment. */
     void *const memory = mi_malloc_aligned(size <= MI_SMALL_SIZE_MAX ? size + 1 : size, alignment);
-    if (memory != NULL) {
+    if (memory != NULL && source() == MIMALLOC_WITH_ADVICE) {
         avoid_huge_pages(memory);
     }
     return memory;
@@ -80,7 +93,7 @@ static void *acquire(void *context, size_t size, size_t alignment)
 static void release(void *context, void *memory, size_t size)
 {
     (void)context;
-    if (avoids_mimalloc()) {
+    if (source() == SYSTEM) {
         wfe_pages_unmap(memory, size);
     } else {
         (void)wfe_pages_drop(memory, size);

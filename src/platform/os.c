@@ -1,3 +1,5 @@
+/* Callers may hold locks, so these use syscall() where the C library's own function would be a
+ * cancellation point. */
 #include "platform/os.h"
 
 #include <errno.h>
@@ -16,7 +18,7 @@ uint64_t wfe_os_secret(void)
 {
     const int saved_errno = errno;
     uint64_t secret = 0;
-    if (getrandom(&secret, sizeof secret, GRND_NONBLOCK) != (ssize_t)sizeof secret) {
+    if (syscall(SYS_getrandom, &secret, sizeof secret, GRND_NONBLOCK) != (long)sizeof secret) {
         const uint64_t odd = UINT64_C(0x9E3779B97F4A7C15);
         secret =
             ((time_now_ns() * odd ^ (uintptr_t)&secret) * odd ^ (uintptr_t)&wfe_os_secret) * odd;
@@ -30,19 +32,24 @@ int wfe_os_thread_id(void)
     return (int)syscall(SYS_gettid);
 }
 
-void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES])
+void wfe_os_read_line(const char *path, char *line, size_t size)
 {
     const int saved_errno = errno;
+    const long file = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+    long length = 0;
+    if (file >= 0) {
+        length = syscall(SYS_read, file, line, size);
+        syscall(SYS_close, file);
+    }
+    line[length > 0 ? length - 1 : 0] = '\0'; /* the kernel adds a line break */
+    errno = saved_errno;
+}
+
+void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES])
+{
     char path[sizeof "/proc/self/task/-2147483648/comm"];
     (void)snprintf(path, sizeof path, "/proc/self/task/%d/comm", thread_id);
-    const int file = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t length = 0;
-    if (file >= 0) {
-        length = read(file, name, THREAD_NAME_BYTES);
-        close(file);
-    }
-    name[length > 0 ? length - 1 : 0] = '\0'; /* the kernel adds a line break */
-    errno = saved_errno;
+    wfe_os_read_line(path, name, THREAD_NAME_BYTES);
 }
 
 void wfe_os_sleep(uint64_t nanoseconds)

@@ -29,6 +29,8 @@ enum {
 /* Random, and unrelated to the secrets of the C library. Never blocks, and keeps errno. */
 uint64_t wfe_os_secret(void);
 int wfe_os_thread_id(void);
+/* Reads a kernel's file of one line; "" if that fails. Keeps errno. */
+void wfe_os_read_line(const char *path, char *line, size_t size);
 /* Of a thread of this process; "" if the system does not tell. Keeps errno. */
 void wfe_os_thread_name(int thread_id, char name[THREAD_NAME_BYTES]);
 /* A signal may cut it short. Keeps errno. */

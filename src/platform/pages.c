@@ -6,10 +6,16 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "platform/os.h"
+
 /* From Linux 5.18 on. Older C libraries lack the name. */
 #ifndef MADV_DONTNEED_LOCKED
 #define MADV_DONTNEED_LOCKED 24
 #endif
+
+enum {
+    HUGE_PAGE_BYTES = 2 << 20
+};
 
 struct range {
     char *start;
@@ -26,9 +32,8 @@ static size_t padding(const void *memory, size_t alignment)
     return -(uintptr_t)memory % alignment;
 }
 
-static struct range whole_pages_in(char *memory, size_t size)
+static struct range whole_pages_in(char *memory, size_t size, size_t page)
 {
-    const size_t page = wfe_pages_size();
     const size_t front = padding(memory, page);
     return front < size ? (struct range){memory + front, (size - front) / page * page}
                         : (struct range){memory, 0};
@@ -89,7 +94,7 @@ void wfe_pages_keep_small(void *memory, size_t size)
 
 static bool advise(void *memory, size_t size, int advice)
 {
-    const struct range pages = whole_pages_in(memory, size);
+    const struct range pages = whole_pages_in(memory, size, wfe_pages_size());
     return pages.size > 0 && madvise(pages.start, pages.size, advice) == 0;
 }
 
@@ -103,12 +108,23 @@ bool wfe_pages_drop(void *memory, size_t size)
     return wfe_pages_drop_unlocked(memory, size) || advise(memory, size, MADV_DONTNEED_LOCKED);
 }
 
+/* The memory may be a user's, and still get huge pages. Advice for less than whole ones would split
+ * its mapping at every page. */
 void wfe_pages_discard(void *context, void *memory, size_t size)
 {
     (void)context;
-    const struct range pages = whole_pages_in(memory, size);
-    wfe_pages_keep_small(pages.start, pages.size);
+    const struct range huge = whole_pages_in(memory, size, HUGE_PAGE_BYTES);
+    if (huge.size > 0) {
+        wfe_pages_keep_small(huge.start, huge.size);
+    }
     (void)wfe_pages_drop(memory, size);
+}
+
+bool wfe_pages_may_be_huge_unasked(void)
+{
+    char modes[sizeof "always [madvise] never\n"];
+    wfe_os_read_line("/sys/kernel/mm/transparent_hugepage/enabled", modes, sizeof modes);
+    return strstr(modes, "[madvise]") == NULL && strstr(modes, "[never]") == NULL;
 }
 
 bool wfe_pages_are_locked(void)
@@ -136,7 +152,7 @@ static bool zero_by_dropping(struct range pages)
 void wfe_pages_zero(void *memory, size_t size)
 {
     const int saved_errno = errno;
-    struct range pages = whole_pages_in(memory, size);
+    struct range pages = whole_pages_in(memory, size, wfe_pages_size());
     if (pages.size > 0 && !zero_by_dropping(pages)) {
         pages.size = 0;
     }

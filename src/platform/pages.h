@@ -15,6 +15,9 @@ void wfe_pages_unmap(void *memory, size_t size);
  * memory around a touched byte resident, and the kernel would fill in what was dropped. */
 void wfe_pages_keep_small(void *memory, size_t size);
 
+/* False if the kernel is known to give huge pages only to memory that asks for them. */
+bool wfe_pages_may_be_huge_unasked(void);
+
 /* Whether mlockall() is in force for new mappings. */
 bool wfe_pages_are_locked(void);
 

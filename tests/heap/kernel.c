@@ -10,7 +10,7 @@
 
 enum {
     CELLS = 64,
-    /* A few for each 32 MiB that mimalloc maps at the peak, and for the gaps between blocks. */
+    /* Where huge pages are on, mimalloc 2.0 takes one for each 32 MiB. */
     MORE_MAPPINGS = CELLS,
     THINNED_BYTES = 2 * MIB,
     KEEP_ONE_IN = 90
@@ -182,13 +182,37 @@ static void each_process_has_its_own_secret(void **state)
     munmap(secrets, KIB);
 }
 
+static void *create_while_cancelled(void *created)
+{
+    pthread_cancel(pthread_self());
+    *(bool *)created = wfe_malloc(MIB) != NULL;
+    return NULL;
+}
+
+static void first_use_while_cancelled(void *unused)
+{
+    (void)unused;
+    pthread_t thread;
+    bool created = false;
+    REQUIRE(pthread_create(&thread, NULL, create_while_cancelled, &created) == 0);
+    REQUIRE(pthread_join(thread, NULL) == 0 && created);
+}
+
+/* It asks the kernel for a secret and about huge pages, under locks. */
+static void the_first_allocation_is_no_cancellation_point(void **state)
+{
+    (void)state;
+    assert_int_equal(run_in_child(first_use_while_cancelled, NULL), 0);
+}
+
 int main(void)
 {
     /* Checked mode keeps freed blocks back. */
     unsetenv("WFE_CHECK");
-    /* The first three need a process that has had no arena. */
+    /* The first four need a process that has had no arena. */
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_process_has_its_own_secret),
+        cmocka_unit_test(the_first_allocation_is_no_cancellation_point),
         cmocka_unit_test(calloc_zeroes_what_a_drop_does_not),
         cmocka_unit_test(a_trim_reports_what_it_gave_back),
         cmocka_unit_test(a_large_calloc_leaves_fresh_pages_untouched),

@@ -7,3 +7,8 @@ wfe_add_test(test_limits_system SOURCES system.c rig.c LABELS native)
 wfe_add_test(test_limits_share SOURCES share.c rig.c LABELS native)
 wfe_add_test(test_limits_refusal_cost SOURCES refusal_cost.c rig.c LABELS native)
 wfe_add_test(test_limits_cache SOURCES cache.c rig.c LABELS native)
+
+# This has mimalloc 2.0 ask for transparent huge pages, as later versions do unasked.
+add_test(NAME test_limits_share_with_huge_pages COMMAND test_limits_share)
+set_tests_properties(test_limits_share_with_huge_pages PROPERTIES LABELS native TIMEOUT 300
+                     ENVIRONMENT "MIMALLOC_LARGE_OS_PAGES=1;WFE_TEST_DIVISOR=3")

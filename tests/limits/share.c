@@ -16,7 +16,7 @@ enum {
     LARGEST = 4 * MIB,
     PROBES = 3,
     /* Stacks, and mimalloc's own bookkeeping. */
-    OTHER_BYTES = 2 * MIB
+    OTHER_BYTES = 4 * MIB
 };
 
 struct worker {
@@ -105,6 +105,8 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
 {
     struct worker workers[WORKERS];
     memset((void *)lists, 1, sizeof lists);
+    /* mimalloc sets itself up at its first use. */
+    finish_arena(make_arena((wfe_config_t){.backend = backend}));
     resident_before = resident_bytes();
     wfe_arena_t *const arena = make_arena((wfe_config_t){.limit_bytes = LIMIT, .backend = backend});
     for (size_t i = 0; i < WORKERS; i++) {
