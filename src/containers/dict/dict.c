@@ -123,7 +123,9 @@ CONTAINER_INLINE int add(wfe_dict_t *dict, wfe_thread_t *self, struct dict_spot 
     return 0;
 }
 
-/* Takes the spot's entry, whose value is gone, out of the list. Whoever unlinks it retires it. */
+/* Takes the spot's entry, whose value is gone, out of the list. Whoever unlinks it retires it.
+ * Kept: the mark must follow the removal in the one order of all links, and the load acquires the
+ * next member. */
 CONTAINER_INLINE void delete_entry(const wfe_dict_t *dict, wfe_thread_t *self,
                                    struct dict_spot spot, struct dict_target target)
 {

@@ -58,7 +58,8 @@ static uint32_t index_ahead(uint32_t index, uint32_t buckets, unsigned bits)
     return dict_index(index ^ (mask & -carry_end), buckets);
 }
 
-/* Neighbours in the list are far apart in the table, which the processor cannot foresee. */
+/* Neighbours in the list are far apart in the table, which the processor cannot foresee. Kept: the
+ * load of `buckets` acquires the directories that it covers. */
 static void prefetch(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t index)
 {
     const uint32_t buckets = atomic_load(&dict->buckets);
@@ -69,7 +70,8 @@ static void prefetch(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t index)
     dict_prefetch_entry(dict_bucket(dict, self, index_ahead(index, buckets, PREFETCH_BITS - 1)));
 }
 
-/* Moves to the next bucket, or entry with a value. False at the end of the list. */
+/* Moves to the next bucket, or entry with a value. False at the end of the list. Kept: the mark is
+ * ordered as in delete_entry(). */
 static bool advance(const wfe_dict_t *dict, wfe_thread_t *self, struct cursor *cursor)
 {
     for (;;) {

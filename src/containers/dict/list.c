@@ -71,7 +71,8 @@ static uint32_t previous_index(uint32_t index, uint32_t buckets)
     return dict_index((index ^ top) | ~(2 * top - 1), buckets);
 }
 
-/* The nearest bucket before the hash that is known to be linked. The starters always are. */
+/* The nearest bucket before the hash that is known to be linked. The starters always are. Kept: the
+ * load of `buckets` acquires the directories that it covers. */
 static struct dict_spot find_start(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t hash)
 {
     const uint32_t buckets = atomic_load(&dict->buckets);
@@ -108,7 +109,8 @@ static dict_link_t *link_of(const wfe_dict_t *dict, wfe_thread_t *self, uintptr_
     return dict_bucket_in(dict, place, index);
 }
 
-/* Gets past `dead`, whose link leads to `after`. False if the search must start over. */
+/* Gets past `dead`, whose link leads to `after`. False if the search must start over. Kept: the
+ * check must follow the read of the dead link in the one order of all links. */
 static bool pass_dead(wfe_thread_t *self, struct dict_spot *spot, uintptr_t dead, uintptr_t after,
                       enum dict_manner manner)
 {

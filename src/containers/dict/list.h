@@ -147,7 +147,9 @@ static const dict_place_t dict_no_place;
 /* Needs no section, so a call does this first: the bucket is then on its way from memory while the
  * call attaches and enters. The annex's places spare a load for a table that may fit the
  * processor's caches, where that shows. The choice goes by the table's size, which the processor
- * can predict. Relaxed: the segment's address is only a hint. */
+ * can predict. Relaxed: the segment's address is only a hint. Kept: the load of the places pairs
+ * with fill_place(), so that all of the first segment's fences are seen; that of `buckets` acquires
+ * the directories. */
 CONTAINER_INLINE struct dict_start dict_start_for(const wfe_dict_t *dict, uint32_t hash)
 {
     const dict_place_t *const inner = atomic_load(&dict->ready_places);

@@ -57,7 +57,8 @@ static dict_place_t *new_directory(const wfe_dict_t *dict, size_t directory)
     return places;
 }
 
-/* Sees to it that bucket `index` has a place. All buckets before it have one. */
+/* Sees to it that bucket `index` has a place. All buckets before it have one. Kept: a directory's
+ * empty places must be seen by whoever learns of it, also second hand. */
 static bool provide_directory(wfe_dict_t *dict, uint32_t index)
 {
     const size_t directory = dict_top_bit((index >> dict->pace.segment_bits) + 1);
@@ -78,6 +79,7 @@ static bool provide_directory(wfe_dict_t *dict, uint32_t index)
     return places != NULL;
 }
 
+/* Kept: a search that starts at the bucket must see it linked, and acquire its member. */
 static void link_bucket(const wfe_dict_t *dict, wfe_thread_t *self, dict_link_t *bucket,
                         uintptr_t fence)
 {
@@ -90,6 +92,7 @@ static void link_bucket(const wfe_dict_t *dict, wfe_thread_t *self, dict_link_t 
     atomic_fetch_and(bucket, ~(uintptr_t)LINK_PENDING);
 }
 
+/* Kept: the mark takes its place in the one order of all links. */
 static void unlink_bucket(const wfe_dict_t *dict, wfe_thread_t *self, dict_link_t *bucket,
                           uint32_t index)
 {
@@ -118,7 +121,8 @@ static void rewire(const wfe_dict_t *dict, wfe_thread_t *self, struct dict_segme
     }
 }
 
-/* Puts `segment` in the empty place that held `seen`. False if the place has changed. */
+/* Puts `segment` in the empty place that held `seen`. False if the place has changed. Kept: the
+ * claim releases the segment's buckets, and the last store all of its fences. */
 static bool fill_place(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uintptr_t seen,
                        struct dict_segment *segment)
 {
@@ -137,7 +141,8 @@ static bool fill_place(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uin
 }
 
 /* Empties the place that held `seen`, unless it has changed. A segment with the last stamp, which
- * takes 2^29 removals, stays linked, and claimed for good. */
+ * takes 2^29 removals, stays linked, and claimed for good. Kept: the claim acquires the segment
+ * from the thread that linked it. */
 static void empty_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, uintptr_t seen)
 {
     dict_place_t *const place = dict_place(dict, first);
@@ -150,7 +155,8 @@ static void empty_place(const wfe_dict_t *dict, wfe_thread_t *self, uint32_t fir
     }
 }
 
-/* Has a later review look for missing segments from bucket `first` on, which is not 0. */
+/* Has a later review look for missing segments from bucket `first` on, which is not 0. Kept: it
+ * releases the empty place to mend_hole(). */
 static void note_hole(wfe_dict_t *dict, uint32_t first)
 {
     uint32_t noted = atomic_load(&dict->first_hole);
@@ -160,7 +166,8 @@ static void note_hole(wfe_dict_t *dict, uint32_t first)
 }
 
 /* Makes the place of bucket `first` agree with `buckets`, and uses or frees `spare`. It goes round
- * again only if another thread has moved `buckets` or taken the place meanwhile. */
+ * again only if another thread has moved `buckets` or taken the place meanwhile. Kept: the opening
+ * comment relies on one order of these loads and the changes of `buckets` and the place. */
 static void settle(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, struct dict_segment *spare)
 {
     for (;;) {
@@ -183,7 +190,8 @@ static void settle(wfe_dict_t *dict, wfe_thread_t *self, uint32_t first, struct 
     wfe_free_block(self, spare);
 }
 
-/* It allocates first, so that a table which cannot grow stays as it is. False if it could not. */
+/* It allocates first, so that a table which cannot grow stays as it is. False if it could not.
+ * Kept: the CAS releases the directory, and is ordered before settle() reads the place. */
 static bool grow(wfe_dict_t *dict, wfe_thread_t *self, uint32_t buckets)
 {
     struct dict_segment *const segment =
@@ -201,7 +209,8 @@ static bool grow(wfe_dict_t *dict, wfe_thread_t *self, uint32_t buckets)
 }
 
 /* A segment is missing if it was wanted back while it was being removed, and memory was short. This
- * tries to replace the first such, and leaves the search for others to the next review. */
+ * tries to replace the first such, and leaves the search for others to the next review. Kept: the
+ * exchange pairs with note_hole(), and `buckets` acquires the directories. */
 static void mend_hole(wfe_dict_t *dict, wfe_thread_t *self)
 {
     const uint32_t step = dict_segment_buckets(dict);
@@ -233,7 +242,8 @@ void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
                atomic_compare_exchange_strong(&dict->buckets, &buckets, fewer)) {
         settle(dict, self, fewer, NULL);
     }
-    if (atomic_load(&dict->first_hole) != 0) {
+    /* Relaxed: a later review will do as well. */
+    if (atomic_load_explicit(&dict->first_hole, memory_order_relaxed) != 0) {
         mend_hole(dict, self);
     }
     errno = saved_errno;
@@ -241,7 +251,9 @@ void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
 
 struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self, size_t bytes)
 {
-    const bool is_behind = wfe_dict_size(dict) > room_in(dict, atomic_load(&dict->buckets));
+    /* Relaxed: the review looks again. */
+    const uint32_t buckets = atomic_load_explicit(&dict->buckets, memory_order_relaxed);
+    const bool is_behind = wfe_dict_size(dict) > room_in(dict, buckets);
     if (is_behind) {
         wfe_dict_review(dict, self);
     }

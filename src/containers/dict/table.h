@@ -26,7 +26,8 @@
  * This shape was chosen over open addressing because nothing is ever frozen or copied. So removing
  * needs no memory, a failed resize loses nothing, and a position in the list stays valid.
  *
- * Every atomic operation is sequentially consistent, unless it says otherwise.
+ * Every atomic operation is sequentially consistent, unless it says otherwise. The arguments for
+ * linearizability assume one order of all changes to links and values.
  */
 #ifndef WFE_CONTAINERS_DICT_TABLE_H
 #define WFE_CONTAINERS_DICT_TABLE_H
@@ -145,7 +146,8 @@ static inline size_t dict_top_bit(size_t word)
     return (size_t)(63 ^ __builtin_clzl(word));
 }
 
-/* The place of the segment that has bucket `index`. The table must once have been that large. */
+/* The place of the segment that has bucket `index`. The table must once have been that large. Kept:
+ * the load acquires the directory's empty places from provide_directory(). */
 static inline dict_place_t *dict_place(const wfe_dict_t *dict, uint32_t index)
 {
     const size_t number = (size_t)(index >> dict->pace.segment_bits) + 1;
