@@ -75,8 +75,10 @@ class Axis:
         every = math.ceil(len(self.powers()) * 50 / self.width) or 1
         return [text(self.x(power), y, f"{power:,.10g}", "middle", SMALL) for power in self.powers()[::every]]
 
-    def bar(self, y: float, value: Spread, colour: str) -> list[str]:
+    def bar(self, y: float, value: Spread | None, colour: str) -> list[str]:
         middle = y + ROW / 2
+        if value is None:
+            return [text(self.left + 6, middle + 4, "not run", style=SMALL)]
         return [
             text(self.left - 6, middle + 4.5, self.label(value), "end"),
             box(self.left, y + 3, max(self.x(value.median) - self.left, 1), ROW - 6, colour),
@@ -111,7 +113,7 @@ def bar_chart(
         for bar in bars:
             parts.append(text(MARGIN + 8, y + ROW / 2 + 4.5, bar.label))
             for index, axis in axes.items():
-                parts += axis.bar(y, value, bar.colour) if (value := bar.values[index]) else []
+                parts += axis.bar(y, bar.values[index], bar.colour)
             y += ROW
         y += 8
     parts += [part for axis in axes.values() for part in axis.ticks(y + 6)]

@@ -13,7 +13,7 @@ LEFT, GAP = 72, 26
 TOP, HEIGHT = svg.HEADING + 30, 240
 BOTTOM = TOP + HEIGHT
 # Schemes that move the same number of lines would hide each other.
-DASHED = ("libwfe", "epochs")
+DASHED = ("libwfe", "HE")
 
 
 def panel(results: list[Result], left: float, width: float, powers: range, cores: list[int]) -> list[str]:
