@@ -64,8 +64,11 @@ CONTAINER_INLINE int add_quickly(struct sorted_job *job, sorted_word_t *link, bo
     }
     struct sorted_node *const leaf = job->path.nodes[0];
     struct sorted_node *const fresh = job->nodes[0];
+    /* Pairs with leaf_is_sealed(). The load is relaxed: it cannot miss what came before the seal.
+     */
     atomic_fetch_or(&leaf->flags, LEAF_SEALED);
-    struct quick_copy copy = {.leaf = leaf, .fresh = fresh, .dirty = atomic_load(&leaf->flags)};
+    const uint32_t dirty = atomic_load_explicit(&leaf->flags, memory_order_relaxed);
+    struct quick_copy copy = {.leaf = leaf, .fresh = fresh, .dirty = dirty};
     atomic_init(&fresh->flags, 0);
     fresh->key_size = leaf->key_size;
     fresh->skip = leaf->skip;
@@ -116,9 +119,7 @@ int wfe_sorted_add(struct sorted_job *job, const struct sorted_key *key, struct 
     sorted_word_t *const link = path_link(job->map, &job->path, 0);
     struct sorted_entry entry = {key->head, 0, ref_make(key->size, job->key.block), word};
     int status;
-    /* Relaxed: it only spares an attempt whose CAS would fail. */
-    if (!suits(job->map, leaf, key, rank) ||
-        (atomic_load_explicit(link, memory_order_relaxed) & LINK_FROZEN) != 0) {
+    if (!suits(job->map, leaf, key, rank) || (link_glance(link) & LINK_FROZEN) != 0) {
         status = wfe_sorted_rebuild_with(job, &entry, rank.index);
     } else if (node_is_wide(leaf)) {
         entry.slice = key_slice(key, leaf->skip);

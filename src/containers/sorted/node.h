@@ -109,6 +109,18 @@ static inline struct sorted_node *link_node(uintptr_t link)
     return (struct sorted_node *)(link & ~(uintptr_t)LINK_FROZEN);
 }
 
+/* Relaxed: a CAS on the link comes either before this, or after it and fails. */
+static inline void link_freeze(sorted_word_t *link)
+{
+    atomic_fetch_or_explicit(link, LINK_FROZEN, memory_order_relaxed);
+}
+
+/* Relaxed: for a caller that does not read the node, and can bear an old answer. */
+static inline uintptr_t link_glance(const sorted_word_t *link)
+{
+    return atomic_load_explicit(link, memory_order_relaxed);
+}
+
 /* A search would otherwise wait for one line after another. */
 CONTAINER_INLINE void node_prefetch(const struct sorted_node *node)
 {

@@ -106,13 +106,14 @@ static void freeze(const struct sorted_node *node)
 {
     sorted_word_t *const links = node_words(node);
     for (unsigned i = 0; i <= node->keys; i++) {
-        atomic_fetch_or(&links[i], LINK_FROZEN);
+        link_freeze(&links[i]);
     }
 }
 
+/* Acquire: pairs with the CAS that put the child there. Kept: the copy's readers rely on it. */
 static struct sorted_node *child_of(const struct sorted_node *node, unsigned index)
 {
-    return link_node(atomic_load(node_words(node) + index));
+    return link_node(atomic_load_explicit(node_words(node) + index, memory_order_acquire));
 }
 
 /* Lists the links from `start` to `end` of a frozen node. */
@@ -295,7 +296,9 @@ static int raise_root(struct change *change)
     return 0;
 }
 
-/* Swings `link` from the old node to the fresh one, and finishes the change. */
+/* Swings `link` from the old node to the fresh one, and finishes the change. The CAS pairs with a
+ * search's wfe_follow(). Kept: the seal pairs with leaf_is_sealed(), and is all that tells a scan
+ * of a key that is added after the last of its leaf. */
 static int commit(struct change *change, sorted_word_t *link)
 {
     struct sorted_job *const job = change->job;
@@ -331,7 +334,7 @@ static int climb(struct change *change)
     for (;;) {
         sorted_word_t *const link = path_link(job->map, &job->path, change->height);
         const bool one_for_one = change->old.count == 1 && change->fresh.count == 1;
-        if (one_for_one && (atomic_load(link) & LINK_FROZEN) == 0) {
+        if (one_for_one && (link_glance(link) & LINK_FROZEN) == 0) {
             return commit(change, link);
         }
         const bool at_root = change->height == job->path.height;
@@ -422,6 +425,7 @@ int wfe_sorted_merge(struct sorted_job *job, unsigned height, struct sorted_node
     return deal_evenly(&change, slack) ? climb(&change) : SORTED_SHORT;
 }
 
+/* Kept: as in commit(), the CAS hands the child on to searches, which no longer pass its link. */
 int wfe_sorted_lower_root(struct sorted_job *job)
 {
     struct sorted_node *const root = job->path.nodes[job->path.height];

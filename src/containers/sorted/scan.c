@@ -52,15 +52,14 @@ enum step {
     STEP_AGAIN
 };
 
-/* Asks for the parent's leaves from `first` places after the cursor's. Relaxed: nothing is read. */
+/* Asks for the parent's leaves from `first` places after the cursor's. */
 static void prefetch_leaves(const struct cursor *cursor, int first)
 {
     const struct sorted_node *const parent = cursor->parent;
     for (int ahead = first; parent != NULL && ahead <= PREFETCH_LEAVES; ahead++) {
         const unsigned link = cursor->link + (unsigned)(ahead * cursor->direction);
         if (link <= parent->keys) {
-            node_prefetch(
-                link_node(atomic_load_explicit(node_words(parent) + link, memory_order_relaxed)));
+            node_prefetch(link_node(link_glance(node_words(parent) + link)));
         }
     }
 }
@@ -118,7 +117,8 @@ static bool is_current(const struct cursor *cursor, struct sorted_path *path)
     return wfe_sorted_descend(cursor->map, cursor->self, &key, path, &rank) == cursor->leaf;
 }
 
-/* Inside a section: finds the next entry, and protects it in the free slot. */
+/* Inside a section: finds the next entry, and protects it in the free slot. Kept: the link's load
+ * follows the protect as wfe_protect() demands, though the scenarios see no older link there. */
 static enum step find_entry(struct cursor *cursor)
 {
     wfe_sorted_t *const map = cursor->map;

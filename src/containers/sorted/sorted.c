@@ -173,8 +173,9 @@ size_t wfe_sorted_size(const wfe_sorted_t *map)
 CONTAINER_INLINE bool claim(struct sorted_job *job, const struct sorted_key *key, unsigned index)
 {
     struct sorted_node *const leaf = job->path.nodes[0];
-    if ((atomic_load(&leaf->flags) >> index & 1) == 0) {
-        atomic_fetch_or(&leaf->flags, 1U << index);
+    /* Relaxed: the seal is in the same word, and leaf_is_sealed() acquires what came before it. */
+    if ((atomic_load_explicit(&leaf->flags, memory_order_relaxed) >> index & 1) == 0) {
+        atomic_fetch_or_explicit(&leaf->flags, 1U << index, memory_order_relaxed);
     }
     if (__builtin_expect(!leaf_is_sealed(leaf), 1)) {
         return true;
@@ -184,8 +185,8 @@ CONTAINER_INLINE bool claim(struct sorted_job *job, const struct sorted_key *key
         return false;
     }
     sorted_word_t *const link = path_link(job->map, &job->path, 0);
-    atomic_fetch_or(link, LINK_FROZEN);
-    return link_node(atomic_load(link)) == leaf;
+    link_freeze(link);
+    return link_node(link_glance(link)) == leaf;
 }
 
 /* One attempt at a write, inside a section. */

@@ -35,12 +35,14 @@ bool wfe_sorted_stock_bytes(struct sorted_job *job, struct stock_bytes *bytes, s
     return allocate_bytes(job->self, bytes);
 }
 
-/* The exchange pairs with the CAS in lend(): the node's last user is done with it. */
+/* Acquire: pairs with lend(). Kept: nothing else need order the lender's writes before the
+ * borrower's, though in the scenarios the failed allocations between them do. */
 static bool borrow(struct sorted_job *job)
 {
     const unsigned before = job->stocked;
     for (unsigned i = 0; i < SORTED_SPARES && job->stocked < STOCK_NODES; i++) {
-        struct sorted_node *const node = atomic_exchange(&job->map->spares[i], NULL);
+        struct sorted_node *const node =
+            atomic_exchange_explicit(&job->map->spares[i], NULL, memory_order_acquire);
         if (node != NULL) {
             job->nodes[job->stocked++] = node;
             job->borrowed = true;
@@ -58,12 +60,14 @@ bool wfe_sorted_restock(struct sorted_job *job)
     return stock_nodes(job, job->stocked + 1) || (!job->grows && borrow(job));
 }
 
-/* Makes the stock's last node a spare, unless the place is filled. */
+/* Makes the stock's last node a spare, unless the place is filled. Kept: the release pairs with
+ * borrow(). */
 static void lend(struct sorted_job *job, unsigned place)
 {
     struct sorted_node *none = NULL;
-    if (atomic_compare_exchange_strong(&job->map->spares[place], &none,
-                                       job->nodes[job->stocked - 1])) {
+    if (atomic_compare_exchange_strong_explicit(&job->map->spares[place], &none,
+                                                job->nodes[job->stocked - 1], memory_order_release,
+                                                memory_order_relaxed)) {
         job->stocked--;
     }
 }

@@ -23,12 +23,14 @@ enum {
     CATCH_UP_STEPS = 4
 };
 
+/* Relaxed: an old word at worst puts off a purge. */
 static size_t gone_bytes(const wfe_sorted_t *map, const struct sorted_node *leaf)
 {
     size_t bytes = 0;
     for (unsigned i = 0; node_is_wide(leaf) && i < leaf->keys; i++) {
         const sorted_ref_t ref = leaf->wide.refs[i];
-        if (atomic_load(&leaf->wide.words[i]) == map_gone(map) && ref_block(ref) != NULL) {
+        if (atomic_load_explicit(&leaf->wide.words[i], memory_order_relaxed) == map_gone(map) &&
+            ref_block(ref) != NULL) {
             bytes += ref_size(ref);
         }
     }

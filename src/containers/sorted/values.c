@@ -48,7 +48,10 @@ uintptr_t wfe_sorted_peek(const wfe_sorted_t *map, wfe_thread_t *self,
     return now == pending ? in_hand : now;
 }
 
-/* Steps 1 and 2. Gives the value for step 3. It tries again only after another thread's write. */
+/* Steps 1 and 2. Gives the value for step 3. It tries again only after another thread's write.
+ * Kept: the hand's load pairs with its stores, and needs the same release as wfe_sorted_peek(). The
+ * scenarios cannot show that, since the sequentially consistent operations there keep their order.
+ */
 static uintptr_t take(wfe_sorted_t *map, unsigned thread, sorted_word_t *origin)
 {
     uintptr_t word = atomic_load(origin);
@@ -67,7 +70,8 @@ static uintptr_t take(wfe_sorted_t *map, unsigned thread, sorted_word_t *origin)
     return word;
 }
 
-/* Takes step 3 for each value under `node` that is in a hand. */
+/* Takes step 3 for each value under `node` that is in a hand. Kept: as in wfe_sorted_settle(); no
+ * scenario forks. */
 /* NOLINTNEXTLINE(misc-no-recursion): as deep as the tree */
 static void empty_hands(const wfe_sorted_t *map, const struct sorted_node *node, unsigned height)
 {
@@ -87,7 +91,8 @@ static void empty_hands(const wfe_sorted_t *map, const struct sorted_node *node,
 }
 
 /* After a fork, a thread may inherit the index of one that vanished with a value in its hand. The
- * leaf that waits for the value stays in the tree until it has it, so one pass finds it. */
+ * leaf that waits for the value stays in the tree until it has it, so one pass finds it.
+ * Kept: as in empty_hands(). */
 __attribute__((cold, noinline)) static void inherit_hand(wfe_sorted_t *map, wfe_thread_t *self)
 {
     wfe_enter_unbounded(self);
@@ -96,6 +101,9 @@ __attribute__((cold, noinline)) static void inherit_hand(wfe_sorted_t *map, wfe_
     wfe_leave(self);
 }
 
+/* Kept: the CAS publishes a value that a late writer may have stored after the copy was published.
+ * And whoever finds a word settled must be ordered after the read of the source that settled it,
+ * since it may go on to retire that source. */
 void wfe_sorted_settle(wfe_sorted_t *map, wfe_thread_t *self, const struct sorted_node *leaf)
 {
     const unsigned thread = wfe_thread_index(self);

@@ -59,7 +59,8 @@ uintptr_t wfe_sorted_peek(const wfe_sorted_t *map, wfe_thread_t *self,
 /* Leaves no word of the leaf pending. Needs no memory, and waits for nobody. */
 void wfe_sorted_settle(wfe_sorted_t *map, wfe_thread_t *self, const struct sorted_node *leaf);
 
-/* Gives a word of the leaf, which is not pending. */
+/* Gives a word of the leaf, which is not pending. Kept: the loads pair with the CAS that settled
+ * it, since a quick copy publishes the value anew. */
 CONTAINER_INLINE uintptr_t leaf_settled_word(wfe_sorted_t *map, wfe_thread_t *self,
                                              const struct sorted_node *leaf,
                                              const sorted_word_t *word)
@@ -77,7 +78,8 @@ static inline bool leaf_is_sealed(const struct sorted_node *leaf)
     return (atomic_load(&leaf->flags) & LEAF_SEALED) != 0;
 }
 
-/* Counts the keys that have not gone. It can only fall. */
+/* Counts the keys that have not gone. It can only fall. Kept: of two threads that remove a leaf's
+ * last keys, one must see both gone, or the leaf would stay. */
 static inline unsigned leaf_count(const wfe_sorted_t *map, const struct sorted_node *leaf)
 {
     const sorted_word_t *const words = node_words(leaf);

@@ -2,7 +2,8 @@
 #include "scenarios/sorted_subject.h"
 
 enum {
-    ROUNDS = 4
+    ROUNDS = 4,
+    MOST_HOARDED = 200
 };
 
 /* The keys that random calls use. */
@@ -34,6 +35,14 @@ static void sorted_history(void)
     open_at_random(random_flags());
     (one_in(3) ? interleave_with_ticker : interleave)(3 + random_below(2), use_keys);
     sorted_close();
+}
+
+static void write_keys(struct actor *self)
+{
+    (void)self;
+    for (unsigned round = 0; round < 2 * ROUNDS; round++) {
+        sorted_perform(one_in(2) ? DICT_PUT : DICT_REMOVE, random_key());
+    }
 }
 
 static int tide;
@@ -81,16 +90,32 @@ static void fill_and_empty(struct actor *self)
     }
 }
 
-/* Takes every page that is left, and every block that could be a node. Gives how many. */
-static unsigned hog(void **blocks, unsigned most)
+struct hoard {
+    unsigned count;
+    void *blocks[MOST_HOARDED];
+};
+
+/* Saves some values. Then takes every page that is left, and every block that could be a node. */
+static struct hoard hog(void)
 {
-    unsigned count = 0;
-    for (size_t size = 20000; size != 0; size = size == 20000 ? sizeof(struct sorted_node) : 0) {
-        while ((blocks[count] = wfe_arena_malloc(arena, size)) != NULL) {
-            REQUIRE(++count < most, "the arena is too large");
+    static const size_t sizes[] = {20000, sizeof(struct sorted_node)};
+    while (sorted.saved_count < SAVED_VALUES) {
+        sorted.saved[sorted.saved_count++] = new_block(sizeof(uint64_t));
+    }
+    struct hoard hoard = {0};
+    for (unsigned i = 0; i < 2; i++) {
+        while ((hoard.blocks[hoard.count] = wfe_arena_malloc(arena, sizes[i])) != NULL) {
+            REQUIRE(++hoard.count < MOST_HOARDED, "the arena is too large");
         }
     }
-    return count;
+    return hoard;
+}
+
+static void give_back(struct hoard *hoard)
+{
+    while (hoard->count != 0) {
+        wfe_free(hoard->blocks[--hoard->count]);
+    }
 }
 
 /* One thread stops for good at any write of an insert or a removal. Another, alone, must still
@@ -100,23 +125,19 @@ static void stall(bool is_full)
 {
     enum {
         MOST_WRITES = 24,
-        MOST_STEPS = 20000000,
-        MOST_BLOCKS = 200
+        MOST_STEPS = 20000000
     };
     open_at_random(WFE_RESERVE | (one_in(2) ? WFE_STRESS : 0));
     actor_do(&actors[1], sorted_attach);
     struct actor *const stopped = sorted_begin(0, one_in(2) ? DICT_PUT : DICT_REMOVE, random_key());
     actor_run(stopped, count_down, &(unsigned){random_below(one_in(2) ? 4 : MOST_WRITES)});
     count_if(stopped->job != NULL, EVENT_OVERLAP);
-    void *blocks[MOST_BLOCKS];
-    unsigned hogged = is_full ? hog(blocks, MOST_BLOCKS) : 0;
+    struct hoard hoard = is_full ? hog() : (struct hoard){0};
     actor_begin(&actors[1], fill_and_empty);
     actor_run(&actors[1], has_run_too_long, &(uint64_t){MOST_STEPS});
     REQUIRE(actors[1].job == NULL, "a stalled thread stops another");
     REQUIRE(is_full || sorted_height() == 1, "a stalled thread keeps the tree large");
-    while (hogged != 0) {
-        wfe_free(blocks[--hogged]);
-    }
+    give_back(&hoard);
     sorted_finish(stopped);
     sorted_close();
 }
@@ -131,8 +152,25 @@ static void sorted_full(void)
     stall(true);
 }
 
+/* Threads compete for the map's spare nodes, and squeeze it. */
+static void sorted_limit(void)
+{
+    enum {
+        THREADS = 3
+    };
+    open_at_random(WFE_RESERVE | (one_in(2) ? WFE_STRESS : 0));
+    for (unsigned i = 0; i < THREADS; i++) {
+        actor_do(&actors[i], sorted_attach);
+    }
+    struct hoard hoard = hog();
+    interleave(THREADS, write_keys);
+    give_back(&hoard);
+    sorted_close();
+}
+
 SCENARIOS(
     {"sorted", sorted_history, 400, HISTORY, {&sorted_raised, &sorted_lowered}, sorted_observe},
     {"sorted-scans", sorted_scans, 300, E(OVERLAP), {&sorted_raised, &sorted_lowered}},
     {"sorted-stall", sorted_stall, 100, E(OVERLAP), {&sorted_raised, &sorted_lowered}},
+    {"sorted-limit", sorted_limit, 40, E(OVERLAP), {&sorted_refused}},
     {"sorted-full", sorted_full, 40, E(OVERLAP), {&sorted_refused}})

@@ -54,6 +54,12 @@ static struct key key_for(unsigned number)
     return key;
 }
 
+static uint64_t *new_value(void)
+{
+    return sorted.saved_count != 0 ? sorted.saved[--sorted.saved_count]
+                                   : new_block(sizeof(uint64_t));
+}
+
 static uint64_t use_value(const void *value)
 {
     sorted.value_in_use = value;
@@ -64,7 +70,7 @@ static uint64_t use_value(const void *value)
 static void *record(int kind, unsigned key, void *given)
 {
     const bool stores = kind == DICT_INSERT || kind == DICT_PUT || kind == DICT_REPLACE;
-    uint64_t *const fresh = stores ? new_block(sizeof *fresh) : NULL;
+    uint64_t *const fresh = stores ? new_value() : NULL;
     linearize_op_t *const op = history_call(&sorted.history, kind);
     if (stores) {
         user_write(fresh, op->argument);
@@ -173,6 +179,9 @@ static bool retire_value(const void *key, size_t key_size, void *value, void *co
 void sorted_close(void)
 {
     actors_join();
+    while (sorted.saved_count != 0) {
+        wfe_free(new_value());
+    }
     scan_from(KEYS, false);
     history_check(&sorted.history, (linearize_model_t){sizeof(uint64_t[KEYS]), dict_model_apply});
     size_t count = 0;
@@ -195,7 +204,7 @@ static void obey(struct actor *self)
 void sorted_attach(struct actor *self)
 {
     (void)self;
-    wfe_free(new_block(sizeof(uint64_t)));
+    (void)attached();
 }
 
 struct actor *sorted_begin(unsigned index, int kind, unsigned key)

@@ -15,6 +15,7 @@
 
 enum {
     KEYS = 12,
+    SAVED_VALUES = 2 * KEYS,
     /* Two more kinds of call. A scan from KEYS is one of the whole map. */
     SCAN = DICT_KINDS,
     SCAN_BACK
@@ -27,6 +28,9 @@ struct sorted_subject {
     struct history history;
     bool is_looking[MAX_ACTORS];
     const void *value_in_use; /* the last that a caller was about to read */
+    /* Values to use before any new one, for when the arena is full. */
+    unsigned saved_count;
+    uint64_t *saved[SAVED_VALUES];
 };
 
 struct order {
@@ -49,7 +53,7 @@ void sorted_perform(int kind, unsigned key);
 /* Adds the keys whose bits are set, lowest first. So full leaves have three each. */
 void sorted_add_keys(unsigned bits);
 
-/* A job: attaches, and gives the thread a page for its values. */
+/* A job. */
 void sorted_attach(struct actor *self);
 /* Has actor 0 or 1 begin a call. */
 struct actor *sorted_begin(unsigned index, int kind, unsigned key);
