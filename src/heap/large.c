@@ -96,8 +96,14 @@ static bool take_span(struct heap *heap, size_t pages, struct span *span)
     if (!wfe_heap_make_room(heap, pages * PAGE_BYTES) || !take_entry(heap, &place)) {
         return false;
     }
-    *span =
-        (struct span){place, wfe_heap_acquire(heap, pages * PAGE_BYTES, PAGE_BYTES), pages, true};
+    *span = (struct span){place, NULL, wfe_spare_pages_for(heap, pages), true};
+    if (span->pages > pages) {
+        span->start = wfe_supply_acquire(&heap->supply, span->pages * PAGE_BYTES, PAGE_BYTES);
+    }
+    if (span->start == NULL) {
+        span->pages = pages;
+        span->start = wfe_heap_acquire(heap, pages * PAGE_BYTES, PAGE_BYTES);
+    }
     if (span->start == NULL) {
         wfe_pool_put(LIST_VACANT, place, 1);
     }
@@ -118,6 +124,7 @@ static void *make_huge(struct heap *heap, size_t pages, size_t alignment)
     page->run_pages = 0;
     page->is_fresh = span.is_fresh;
     page->slack_pages = (uint16_t)(span.pages - pages);
+    wfe_spare_add_slack(heap, page->slack_pages);
     return block;
 }
 

@@ -23,7 +23,7 @@ static struct page *take_at(struct spares *spares, unsigned index)
     return page;
 }
 
-static void add_slack(struct heap *heap, size_t pages)
+void wfe_spare_add_slack(struct heap *heap, size_t pages)
 {
     heap->spares->slack_pages += pages;
     counter_add_shared(&heap->overhead, pages * PAGE_BYTES);
@@ -35,6 +35,7 @@ bool wfe_spare_release(struct heap *heap)
         return false;
     }
     release(heap, take_at(heap->spares, 0));
+    heap->spares->largest_pages = 0;
     return true;
 }
 
@@ -53,7 +54,7 @@ void wfe_spare_put(struct heap *heap, struct page *page)
     const size_t pages = huge_bytes(page) / PAGE_BYTES;
     const unsigned most_blocks = heap_quarantines() ? QUARANTINED_BLOCKS : SPARE_BLOCKS;
     const size_t most_pages = heap_quarantines() ? SIZE_MAX : SPARE_PAGES;
-    add_slack(heap, -(size_t)page->slack_pages);
+    wfe_spare_add_slack(heap, -(size_t)page->slack_pages);
     if (pages > most_pages) {
         release(heap, page);
         return;
@@ -64,6 +65,23 @@ void wfe_spare_put(struct heap *heap, struct page *page)
     spares->pages[spares->count] = pages;
     spares->blocks[spares->count++] = page;
     spares->total_pages += pages;
+    spares->largest_pages = larger(spares->largest_pages, pages);
+}
+
+static size_t slack_left(const struct heap *heap)
+{
+    const size_t allowed =
+        smaller(SLACK_PAGES, heap->supply.limit / PAGE_BYTES / SLACK_LIMIT_DIVISOR);
+    return allowed - smaller(allowed, heap->spares->slack_pages);
+}
+
+size_t wfe_spare_pages_for(const struct heap *heap, size_t pages)
+{
+    const struct spares *const spares = heap->spares;
+    const size_t largest = spares->count > 0 && !heap_quarantines() ? spares->largest_pages : 0;
+    return largest - pages <= slack_left(heap) && largest * PAGE_BYTES <= supply_room(&heap->supply)
+               ? largest
+               : pages;
 }
 
 /* The newest may still be in the CPU's cache, and taking it lets the others age. For a spare that
@@ -71,13 +89,9 @@ void wfe_spare_put(struct heap *heap, struct page *page)
 struct page *wfe_spare_take(struct heap *heap, size_t pages)
 {
     struct spares *const spares = heap->spares;
-    const size_t allowed =
-        smaller(SLACK_PAGES, heap->supply.limit / PAGE_BYTES / SLACK_LIMIT_DIVISOR);
-    const size_t slack =
-        larger(pages / SLACK_DIVISOR, allowed - smaller(allowed, spares->slack_pages));
+    const size_t slack = larger(pages / SLACK_DIVISOR, slack_left(heap));
     for (unsigned left = heap_quarantines() ? 0 : spares->count; left > 0; left--) {
         if (spares->pages[left - 1] - pages <= slack) {
-            add_slack(heap, spares->pages[left - 1] - pages);
             return take_at(spares, left - 1);
         }
     }

@@ -28,7 +28,8 @@ struct spares {
     unsigned count;
     unsigned aged; /* so many were there at the last decay */
     size_t total_pages;
-    size_t slack_pages; /* of all huge blocks in use */
+    size_t largest_pages; /* of any that was put since one was last released */
+    size_t slack_pages;   /* of all huge blocks in use */
     size_t pages[SPARE_BLOCKS];
     struct page *blocks[SPARE_BLOCKS];
 };
@@ -43,6 +44,12 @@ static inline bool heap_quarantines(void)
 void wfe_spare_put(struct heap *heap, struct page *page);
 /* Takes the newest that is right for a block of so many pages, or gives NULL. */
 struct page *wfe_spare_take(struct heap *heap, size_t pages);
+/* The pages to acquire for a block that found no spare. If there are spares of other sizes, that is
+ * as many as the largest had, if slack and limit allow, so that the new memory will serve them all.
+ */
+size_t wfe_spare_pages_for(const struct heap *heap, size_t pages);
+/* Counts the pages that a new block has beyond its own. */
+void wfe_spare_add_slack(struct heap *heap, size_t pages);
 /* These release the oldest, and all. False if there is none. */
 bool wfe_spare_release(struct heap *heap);
 bool wfe_spare_release_all(struct heap *heap);

@@ -16,7 +16,9 @@ enum {
     LARGEST = 4 * MIB,
     PROBES = 3,
     /* Stacks, and mimalloc's own bookkeeping. */
-    OTHER_BYTES = 4 * MIB
+    OTHER_BYTES = 4 * MIB,
+    /* mimalloc 3 keeps some of that in huge pages. */
+    LEFT_BYTES = 6 * MIB
 };
 
 struct worker {
@@ -126,7 +128,7 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
     print_message("the least share was %.1f%%\n", 100 * least);
     assert_true(least >= 2.0 / 3);
     wfe_arena_destroy(arena);
-    assert_in_range(resident_bytes(), 0, resident_before + OTHER_BYTES);
+    assert_in_range(resident_bytes(), 0, resident_before + LEFT_BYTES);
     for (size_t i = 0; i < WORKERS; i++) {
         actor_stop(&workers[i].actor);
     }
