@@ -44,12 +44,20 @@ typedef struct wfe_workload {
     size_t stall_bytes;
     /** The most bytes, as asked for, that wfe_hold() or wfe_protect_value() keep at one time. */
     size_t hold_bytes;
-    /** Threads that may fall idle after a run of sections. Until its lease is revoked, each pins
-     * what was live then. That counts in wfe_retired_bound(), but needs no room under a limit. */
+    /** Threads that may fall idle after a long run of sections. Each pins memory for a few more
+     * batches. That counts in wfe_retired_bound(), but needs no room under a limit. */
     unsigned idle_readers;
-    uint16_t alignment;   /**< The blocks' alignment, a power of two. 0 means 16. */
-    uint16_t flags;       /**< ::WFE_HAS_DESTRUCTORS and the flags beside it. */
-    uint64_t reserved[1]; /**< Must be zero. */
+    uint16_t alignment; /**< The blocks' alignment, a power of two. 0 means 16. */
+    uint16_t flags;     /**< ::WFE_HAS_DESTRUCTORS and the flags beside it. */
+    union {
+        uint64_t reserved[1]; /**< An older name for the next field. */
+        /** The most bytes, as asked for, of blocks with destructors that destructors retire during
+         * one call of the library, summed over the threads that do so at one time. Those wait until
+         * the destructor that retired them has returned. A deferred call counts as a destructor,
+         * and as such a block of 16 bytes. Plain blocks and wfe_free() do not count. Unless it is
+         * 0, it needs ::WFE_HAS_DESTRUCTORS. */
+        size_t destructor_bytes;
+    };
 } wfe_workload_t;
 
 /** Gives the bound on wfe_stats::retired_bytes under @p workload.

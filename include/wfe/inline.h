@@ -123,7 +123,7 @@ WFE_API uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatil
 WFE_API void wfe_impl_leave(wfe_thread_t *self) __attribute__((cold));
 WFE_API void wfe_impl_cover(wfe_thread_t *self, const void *block, wfe_slot_t *slot);
 
-/* The next five are for <wfe/wfe.hpp>. */
+/* The rest are for <wfe/wfe.hpp>. */
 
 /* The start of a block that stands for a deferred call. The call's state follows it. */
 struct wfe_impl_call {
@@ -131,6 +131,8 @@ struct wfe_impl_call {
     void *arg; /* what readers may hold */
 };
 
+/* As wfe_free(), but the destructor has run when it returns; see wfe::destroy(). */
+WFE_API void wfe_impl_destroy(void *block);
 /* The block that `inside` points into; NULL for NULL. */
 WFE_API void *wfe_impl_block_of(const void *inside);
 /* The arena that has a block at `address`, or NULL. It takes any address, and locks. */

@@ -174,11 +174,16 @@ void retire(const T *object) noexcept
     wfe_retire(detail::block_of(object));
 }
 
-/** As wfe_free(), for an object that no other thread can reach. Otherwise as retire(). */
+/** Ends an object that no other thread can reach, as `delete` does: its destructor has run when
+ * this returns. Otherwise as retire().
+ *
+ * Such calls nest 32 deep. A deeper one runs the destructor once the one that called it has
+ * returned, so a chain of any length fits the stack. An object that has a hold ends with its last
+ * holder. The call may wait a moment for a thread that is helping a reader. */
 template <class T>
 void destroy(const T *object) noexcept
 {
-    wfe_free(detail::block_of(object));
+    wfe_impl_destroy(detail::block_of(object));
 }
 
 /** Gives the present era of @p arena, or of the default arena, as wfe_era(). */

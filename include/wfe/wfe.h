@@ -229,7 +229,11 @@ enum {
      * Make sure that one of those happens regularly: the memory bound does not count the waiting
      * blocks, and an allocation at the limit fails rather than run their destructors. wfe_free()
      * still runs its block's destructor at once. */
-    WFE_DEFER_DESTRUCTORS = 8
+    WFE_DEFER_DESTRUCTORS = 8,
+    /** Never call membarrier, which interrupts every core that runs the program, nor register for
+     * it. Each outermost wfe_enter() then costs a fence. For isolated cores, and for programs that
+     * install a seccomp filter after start-up. */
+    WFE_NO_LEASES = 16
 };
 
 /** Fixed limits and values. */

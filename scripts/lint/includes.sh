@@ -6,7 +6,7 @@ set -euo pipefail
 . "$(dirname "$0")/../lib.sh"
 
 # Lowest first. The containers stand apart: they use only the public API and one another.
-layers=(platform heap reclaim arena thread checked api watchdog testing)
+layers=(platform heap reclaim arena thread wait checked api watchdog testing)
 apart=containers
 
 declare -A rank

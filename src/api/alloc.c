@@ -26,13 +26,7 @@ static size_t order_bytes(const struct order *order)
 
 static void *take_block(struct record *self, const struct order *order)
 {
-    const _Atomic uint64_t *const held = &self->domain->heap.supply.held;
-    const uint64_t before = counter_get(held);
-    void *const block = wfe_cache_alloc(&self->cache, order_bytes(order), order->alignment);
-    if (counter_get(held) > before) {
-        wfe_cleanup_after_growth(self);
-    }
-    return block;
+    return wfe_cache_alloc(&self->cache, order_bytes(order), order->alignment);
 }
 
 /* How many rounds of cleanup an allocation may try. In a reserved arena it is enough to empty twice
@@ -51,8 +45,9 @@ static void *take_block_after_cleanup(struct record *self, const struct order *o
     uint64_t rounds = rounds_for(&self->domain->heap, order) + 1;
     void *block = NULL;
     for (bool more = true; block == NULL && more && rounds > 0; rounds--) {
-        more = wfe_cleanup_round(self);
-        destructors_run();
+        struct cleaner cleaner = cleaner_in_passing(self->domain, self);
+        more = wfe_cleanup_round(&cleaner);
+        destructors_run(&cleaner);
         wfe_cache_flush(&self->cache);
         block = take_block(self, order);
     }
@@ -133,9 +128,11 @@ static void assist(struct record *self)
     struct cache *const cache = &self->cache;
     if (cache->recent_blocks >= domain->batch_blocks ||
         cache->recent_bytes >= domain->batch_bytes) {
+        const struct tally allocated = {cache->recent_blocks, cache->recent_bytes};
+        struct cleaner cleaner = cleaner_in_passing(domain, self);
         cache->recent_blocks = cache->recent_bytes = 0;
-        wfe_cleanup_assist(self);
-        destructors_run();
+        wfe_cleanup_assist(&cleaner, allocated);
+        destructors_run(&cleaner);
     } else if (domain->stress) {
         wfe_increment_era(self);
     }

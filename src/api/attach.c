@@ -56,7 +56,7 @@ void wfe_detach(wfe_thread_t *self)
     }
     check_handle("wfe_detach", self);
     /* The call that set off a destructor, in whichever arena, may still need the record. */
-    if (wfe_thread_owns(record_of(self)) && !wfe_destructors_running()) {
+    if (wfe_thread_owns(record_of(self)) && !destructors_are_running()) {
         if (wfe_tools.checked && !record_is_idle(record_of(self))) {
             wfe_misuse("wfe_detach",
                        "a section of arena \"%s\" is still open: call wfe_leave first",

@@ -9,35 +9,31 @@
 #include "heap/counts.h"
 #include "heap/large.h"
 #include "platform/error.h"
+#include "reclaim/crowd.h"
 #include "reclaim/round.h"
 
 enum {
     MIX_SMALLEST = 16,
     MIX_LARGEST = 8192,
     /* Batches per thread that may be unreclaimed with no reader stalled. Two are in its ring, two
-     * may be pinned by running readers, and the rest are retired while a round is marking. */
-    BACKLOG_BATCHES = 10,
-    /* Beyond its slots, a thread that stalls inside the library holds up at most two eras' worth:
-     * its reservation, a parked list, or as a helper a section and a handover era. */
-    INNER_ERAS = 2,
-    /* What is pinned counts for 4/3, which is above the factor that round.c derives. */
-    LAG_DIVISOR = 3,
+     * await their first scan, two may be pinned by running readers, and one is retired while a
+     * round is marking. The rounds lag behind these as they do behind pinned blocks. */
+    BACKLOG_BATCHES = 7,
     /* Alignments that wfe_limit_for() allows for unasked. */
     LINE_ALIGNMENT = CACHE_LINE,
     QUARTER_ALIGNMENT = 256,
     KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS | WFE_MIXED_SIZES
 };
-_Static_assert((PAY_RATE + 1) * LAG_DIVISOR <= (PAY_RATE - 1) * (LAG_DIVISOR + 1),
-               "the rounds keep up with the bound");
 
 /* Large enough for any product below, so that one check at the end catches every overflow. */
 __extension__ typedef unsigned __int128 total_t;
 
 struct footprint {
-    total_t live_bytes, stall_bytes, hold_bytes; /* as the statistics count them */
-    size_t block_bytes;                          /* of the largest block, likewise */
-    size_t page_payload; /* the least of such bytes that PAGE_BYTES of memory holds */
-    uint64_t classes;    /* a bit for each */
+    total_t live_bytes, stall_bytes, hold_bytes,
+        destructor_bytes; /* as the statistics count them */
+    size_t block_bytes;   /* of the largest block, likewise */
+    size_t page_payload;  /* the least of such bytes that PAGE_BYTES of memory holds */
+    uint64_t classes;     /* a bit for each */
 };
 
 static bool check(const wfe_workload_t *workload)
@@ -69,9 +65,11 @@ static bool check(const wfe_workload_t *workload)
                  (unsigned)workload->flags);
     } else if ((workload->flags & WFE_HAS_LONG_SECTIONS) != 0 && workload->stall_bytes == 0) {
         wfe_fail(EINVAL, "workload.stall_bytes is 0: nothing else bounds WFE_HAS_LONG_SECTIONS");
-    } else if (!wfe_accept_reserved("workload.reserved", workload->reserved,
-                                    sizeof workload->reserved)) {
-        return false;
+    } else if (workload->destructor_bytes != 0 && (workload->flags & WFE_HAS_DESTRUCTORS) == 0) {
+        wfe_fail(EINVAL,
+                 "workload.destructor_bytes, also called reserved, is %zu: it must be 0 without "
+                 "WFE_HAS_DESTRUCTORS",
+                 workload->destructor_bytes);
     } else {
         return wfe_process_start();
     }
@@ -119,6 +117,7 @@ static void allow_for_block(struct footprint *footprint, const wfe_workload_t *w
     allow_for_bytes(&footprint->live_bytes, workload->live_bytes, size, bytes);
     allow_for_bytes(&footprint->stall_bytes, workload->stall_bytes, size, bytes);
     allow_for_bytes(&footprint->hold_bytes, workload->hold_bytes, size, bytes);
+    allow_for_bytes(&footprint->destructor_bytes, workload->destructor_bytes, size, bytes);
     footprint->block_bytes = (size_t)larger(bytes, footprint->block_bytes);
     footprint->page_payload = (size_t)smaller(payload, footprint->page_payload);
     footprint->classes |= bit(size_class);
@@ -159,14 +158,18 @@ static struct footprint footprint_of(const wfe_workload_t *workload, bool genero
 static total_t retired_bound(const wfe_workload_t *workload, const struct footprint *footprint,
                              unsigned leases)
 {
-    const total_t batches =
-        workload->threads * smaller((total_t)BATCH_MAX_BLOCKS * footprint->block_bytes,
-                                    (total_t)BATCH_MAX_BYTES + footprint->block_bytes);
-    /* An era ends when any thread seals a batch, so what was alive in it is what was live at its
-     * end, and at most a batch from each thread. */
+    const total_t batch = smaller((total_t)BATCH_MAX_BLOCKS * footprint->block_bytes,
+                                  (total_t)BATCH_MAX_BYTES + footprint->block_bytes);
+    const total_t batches = workload->threads * batch;
+    /* What was alive in an era is what was live at its end, and at most a batch from each thread.
+     * A walker also pins what is born in the eras of its grace; see crowd.h for their length. */
     const total_t alive_in_era = footprint->live_bytes + batches;
+    const total_t grace = WALK_GRACE * larger(batch, batches / CROWD_SHARE / 2);
+    /* A thread that stalls inside the library also holds up a parked list, which may be a walker's.
+     * Or else it holds two eras: as a helper, a claim's and a handover's. */
+    const total_t inside = alive_in_era + larger(alive_in_era, grace);
     const unsigned slots = workload->slots != 0 ? workload->slots : 1;
-    total_t stalled = (total_t)workload->stalled_readers * (slots + INNER_ERAS) * alive_in_era;
+    total_t stalled = workload->stalled_readers * (slots * alive_in_era + grace + inside);
     /* What readers pin was retired during the last stall, however many of them there are. But each
      * thread that stalls while it takes from a parked list holds up what an earlier stall left. */
     if (workload->stall_bytes != 0) {
@@ -175,17 +178,19 @@ static total_t retired_bound(const wfe_workload_t *workload, const struct footpr
         stalled = (workload->flags & WFE_HAS_LONG_SECTIONS) != 0 ? meanwhile
                                                                  : smaller(stalled, meanwhile);
     }
-    const total_t pinned = stalled + leases * alive_in_era + footprint->hold_bytes;
-    return pinned * (LAG_DIVISOR + 1) / LAG_DIVISOR + BACKLOG_BATCHES * batches;
+    const total_t kept = stalled + leases * (alive_in_era + grace) + footprint->hold_bytes +
+                         footprint->destructor_bytes + BACKLOG_BATCHES * batches;
+    return kept * (PAY_RATE + 1) / (PAY_RATE - 1);
 }
 
 static size_t narrow(total_t total)
 {
     if (total > SIZE_MAX) {
-        wfe_fail(EOVERFLOW,
-                 "workload.live_bytes, stall_bytes or hold_bytes is too large: the result exceeds "
-                 "%zu",
-                 SIZE_MAX);
+        wfe_fail(
+            EOVERFLOW,
+            "workload.live_bytes, stall_bytes, hold_bytes or destructor_bytes is too large: the "
+            "result exceeds %zu",
+            SIZE_MAX);
         return 0;
     }
     return (size_t)total;

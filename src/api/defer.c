@@ -5,7 +5,6 @@
 #include "checked/check.h"
 #include "platform/error.h"
 #include "reclaim/release.h"
-#include "thread/destructor.h"
 
 uint64_t wfe_era(const wfe_thread_t *self)
 {
@@ -22,34 +21,18 @@ static bool accept_born(const wfe_thread_t *self, uint64_t born)
     return true;
 }
 
-/* Calls that defer themselves would otherwise feed the loop that runs them, for ever. */
-static void hold_back_destructors(wfe_thread_t *self, bool hold)
-{
-    record_of(self)->defers_destructors = hold && wfe_destructors_running();
-}
-
 /* The block that carries a call is younger than the readers of its argument, so it is backdated. */
 static void *make_call(wfe_thread_t *self, size_t alignment, size_t size, destructor_fn *run,
                        uint64_t born)
 {
-    hold_back_destructors(self, true);
     void *const call = alignment > BLOCK_ALIGNMENT
                            ? wfe_alloc_aligned_object(self, alignment, size, run)
                            : wfe_alloc_object(self, size, run);
-    hold_back_destructors(self, false);
     if (call != NULL) {
         *header_of(call) =
             (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
     }
     return call;
-}
-
-static void retire_call(wfe_thread_t *self, void *call)
-{
-    record_of(self)->defers++;
-    hold_back_destructors(self, true);
-    wfe_retire_block(self, call);
-    hold_back_destructors(self, false);
 }
 
 int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t born)
@@ -68,7 +51,7 @@ int wfe_defer(wfe_thread_t *self, void (*fn)(void *arg), void *arg, uint64_t bor
         return ENOMEM;
     }
     *call = (struct deferred){fn, arg};
-    retire_call(self, call);
+    wfe_retire_block(self, call);
     return 0;
 }
 
@@ -87,5 +70,5 @@ struct wfe_impl_call *wfe_impl_call_make(wfe_thread_t *self, size_t alignment, s
 
 void wfe_impl_call_retire(wfe_thread_t *self, struct wfe_impl_call *call)
 {
-    retire_call(self, call);
+    wfe_retire_block(self, call);
 }

@@ -29,8 +29,8 @@ static _Atomic uint32_t *make_counter(wfe_arena_t *arena, const void *block)
     const uint64_t refusals = refusals_so_far(arena);
     bool more = true;
     for (unsigned round = 0; counter == NULL && more && round < TABLE_ROUNDS; round++) {
-        more = wfe_cleanup_round(self);
-        destructors_run();
+        /* A reader may take a hold under any lock, so this runs no destructor. */
+        more = wfe_cleanup_round(&(struct cleaner){.domain = self->domain, .self = self});
         wfe_cache_flush(&self->cache);
         counter = wfe_count_make(&self->cache, block);
     }
@@ -75,8 +75,9 @@ void wfe_unhold(const void *block)
         wfe_misuse("wfe_unhold", "unmatched unhold: the block %p has no hold", block);
     }
     if (result == UNHOLD_RECLAIM) {
-        wfe_cleanup_unheld(wfe_thread_find(arena_of(domain_of_block(block))), (void *)block,
-                           generation);
-        destructors_run();
+        struct domain *const domain = domain_of_block(block);
+        struct cleaner cleaner = cleaner_in_passing(domain, wfe_thread_find(arena_of(domain)));
+        wfe_cleanup_unheld(&cleaner, (void *)block, generation);
+        destructors_run(&cleaner);
     }
 }

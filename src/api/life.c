@@ -9,8 +9,10 @@
 #include "platform/lock.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/quiet.h"
+#include "reclaim/record.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
+#include "wait/wait.h"
 
 /* Every thread of a program may call wfe_malloc(). */
 enum {
@@ -19,9 +21,25 @@ enum {
 
 static _Atomic(wfe_arena_t *) default_arena;
 
+/* A back end may call a cancellation point. */
+static wfe_arena_t *make(const wfe_config_t *config)
+{
+    wfe_cancel_hold();
+    wfe_arena_t *const arena = wfe_process_start() ? wfe_arena_make(config) : NULL;
+    wfe_cancel_allow();
+    return arena;
+}
+
+static void unmake(wfe_arena_t *arena)
+{
+    wfe_cancel_hold();
+    wfe_arena_unmake(arena);
+    wfe_cancel_allow();
+}
+
 wfe_arena_t *wfe_arena_create(const wfe_config_t *config)
 {
-    wfe_arena_t *const arena = wfe_process_start() ? wfe_arena_make(config) : NULL;
+    wfe_arena_t *const arena = make(config);
     if (arena != NULL) {
         wfe_registry_lock();
         wfe_registry_add(arena);
@@ -36,7 +54,7 @@ static int create_default(wfe_config_t config)
 {
     config.name = config.name != NULL ? config.name : "default";
     config.max_threads = config.max_threads != 0 ? config.max_threads : DEFAULT_ARENA_THREADS;
-    wfe_arena_t *const arena = wfe_process_start() ? wfe_arena_make(&config) : NULL;
+    wfe_arena_t *const arena = make(&config);
     if (arena == NULL) {
         return errno;
     }
@@ -48,7 +66,7 @@ static int create_default(wfe_config_t config)
     }
     wfe_registry_unlock();
     if (!is_first) {
-        wfe_arena_unmake(arena);
+        unmake(arena);
     }
     return is_first ? 0 : EBUSY;
 }
@@ -73,18 +91,36 @@ int wfe_default_arena_configure(const wfe_config_t *config)
     return error;
 }
 
-/* Destructors may attach this thread, protect and retire, so each round starts by detaching. Holds
- * are overruled last, when no destructor is left that could end them. */
+/* Other threads may still be running the arena's destructors, in calls on other arenas. */
+static void await_other_threads(wfe_arena_t *arena)
+{
+    struct wait wait = wfe_wait_start("wfe_arena_destroy", arena, -1);
+    while (wfe_thread_cancel_claims(arena)) {
+        wfe_wait_some(&wait);
+    }
+    tools_acquire_heap(); /* pairs with claim_end_use() */
+}
+
+/* Destructors may protect and retire, so each round starts by ending the caller's protections. They
+ * may also keep its handle, so it stays attached to the last. Holds are overruled when no
+ * destructor is left that could end them. */
 static void reclaim_everything(wfe_arena_t *arena)
 {
     struct domain *const domain = &arena->domain;
+    struct record *self;
     do {
-        struct cleaner cleaner = cleaner_on_request(domain, NULL);
-        wfe_thread_detach_all(arena);
-        wfe_cleanup_all(&cleaner);
-    } while (wfe_destructors_run_for(domain) ||
-             (wfe_domain_doom_held(domain) && wfe_destructors_run_for(domain)));
+        await_other_threads(arena);
+        wfe_thread_detach_others(arena);
+        if ((self = wfe_thread_find(arena)) != NULL) {
+            wfe_record_stop_reading(self);
+        }
+        wfe_cleanup_all(&(struct cleaner){domain, self, .gathers = true});
+    } while (wfe_destructors_run_for(domain) || wfe_domain_overrule_holds(domain, self));
+    if (self != NULL) {
+        wfe_thread_detach(self);
+    }
     wfe_destructors_forget(domain);
+    wfe_thread_drop_claim(arena);
 }
 
 static bool stop_watcher(wfe_arena_t *arena)
@@ -105,12 +141,13 @@ void wfe_arena_destroy(wfe_arena_t *arena)
         return;
     }
     wfe_process_catch_up();
-    if (!stop_watcher(arena)) {
-        return;
+    wfe_cancel_hold();
+    if (stop_watcher(arena)) {
+        reclaim_everything(arena);
+        wfe_registry_lock();
+        wfe_registry_remove(arena);
+        wfe_registry_unlock();
+        wfe_arena_unmake(arena);
     }
-    reclaim_everything(arena);
-    wfe_registry_lock();
-    wfe_registry_remove(arena);
-    wfe_registry_unlock();
-    wfe_arena_unmake(arena);
+    wfe_cancel_allow();
 }

@@ -51,9 +51,9 @@ static void after_fork_in_child(void)
     }
     for (wfe_arena_t *arena = wfe_registry_first(); arena != NULL; arena = arena->next) {
         wfe_unlock(&arena->domain.heap.supply.lock);
-        struct tally doomed[GENERATIONS] = {{0}};
-        wfe_destructors_count(&arena->domain, doomed);
-        wfe_domain_forget_operations(&arena->domain, doomed);
+        struct tally taken[GENERATIONS] = {{0}};
+        wfe_destructors_count(&arena->domain, taken);
+        wfe_domain_forget_operations(&arena->domain, taken);
         if (arena->watcher != NULL) {
             arena->watcher->forget_other_threads(arena->watcher);
         }

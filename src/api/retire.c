@@ -3,19 +3,42 @@
 #include "checked/stress.h"
 #include "reclaim/cleanup.h"
 #include "reclaim/ledger.h"
-#include "reclaim/pace.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 
-static void retire(struct record *self, void *block)
+__attribute__((noinline)) static void retire_as_guest(void *block)
+{
+    struct cleaner cleaner = cleaner_in_passing(domain_of_block(block), NULL);
+    const uint64_t now = cleanup_paces(cleaner.domain, block) ? destructors_now() : 0;
+    wfe_cleanup_retire_as_guest(&cleaner, block, now);
+    destructors_run(&cleaner);
+}
+
+/* `now` is 0 if the block was not paced. */
+__attribute__((noinline)) static void step(struct record *self, enum pace pace, uint64_t now)
+{
+    struct cleaner cleaner = cleaner_in_passing(self->domain, self);
+    wfe_cleanup_step(&cleaner, pace, now);
+    destructors_run(&cleaner);
+    if (now != 0) {
+        pace_resume(self, destructors_now());
+    }
+}
+
+__attribute__((always_inline)) static inline void retire(struct record *self, void *block)
 {
     tools_release_heap();
-    const bool flushed = wfe_cleanup_retire(self, block, !wfe_destructors_running());
-    for (unsigned i = 0; flushed && wfe_doomed != 0 && i < FOLLOW_UPS; i++) {
-        destructors_run();
-        wfe_cleanup_flush(self);
+    if (!WFE_IMPL_LIKELY(self != NULL)) {
+        retire_as_guest(block);
+        return;
     }
-    destructors_run();
+    const bool paced = cleanup_paces(self->domain, block);
+    const bool step_due = cleanup_retire(self, block);
+    const uint64_t now = paced ? destructors_now() : 0;
+    const enum pace pace = paced ? pace_object(self, now) : PACE_WAIT;
+    if (step_due || pace != PACE_WAIT) {
+        step(self, pace, now);
+    }
     stress_after_retire(self, block);
 }
 
@@ -23,7 +46,6 @@ static void free_now(struct record *self, void *block)
 {
     tools_release_heap();
     wfe_destructors_free(self, block);
-    destructors_run();
 }
 
 void wfe_impl_retire(wfe_thread_t *self, void *block)
@@ -108,20 +130,23 @@ HOT_ENTRY void wfe_free(void *block)
     free_by_page(block);
 }
 
+void wfe_impl_destroy(void *block)
+{
+    if (block == NULL || (!wfe_tools.checked && block_destructor(block) == NULL)) {
+        wfe_free(block);
+        return;
+    }
+    check_block("wfe::destroy", NULL, block, BLOCK_FREED);
+    tools_release_heap();
+    wfe_destructors_destroy(wfe_thread_find(arena_of(domain_of_block(block))), block);
+}
+
 size_t wfe_cleanup(wfe_thread_t *self)
 {
     check_handle("wfe_cleanup", self);
     struct record *const record = record_of(self);
     const uint64_t before = ledger_reclaimed(record);
-    /* Destructors may retire more, which is then the caller's to reclaim as well. Calls that they
-     * defer are not: one that defers itself would keep the caller for ever. */
-    uint64_t retires;
-    do {
-        struct cleaner cleaner = cleaner_on_request(record->domain, record);
-        wfe_cleanup_all(&cleaner);
-        retires = ring_end(record) - record->defers;
-        destructors_run();
-    } while (ring_end(record) - record->defers != retires);
+    wfe_destructors_clean_up(record->domain, record);
     wfe_cache_flush(&record->cache);
     return ledger_reclaimed(record) - before;
 }

@@ -42,7 +42,7 @@ void wfe_arena_stats(const wfe_arena_t *arena, wfe_stats_t *out)
     out->hold_blocks = counter_get(&domain->hold_blocks);
     out->hold_bytes = counter_get(&domain->hold_bytes);
     out->revocations = counter_get(&domain->revocations);
-    out->threads = counter_get(&arena->threads);
+    out->threads = counter_get(&domain->threads);
 }
 
 unsigned wfe_arena_max_threads(const wfe_arena_t *arena)

@@ -54,7 +54,6 @@ struct wfe_arena {
     /* Under the registry's lock. */
     struct wfe_arena *next, **link;
     struct member *vacant;
-    _Atomic uint64_t threads;
 
     _Atomic uint64_t failed_allocs;
     struct arena_watcher *watcher; /* under the watchers' lock */

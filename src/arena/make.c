@@ -9,12 +9,13 @@
 #include "platform/error.h"
 #include "platform/membarrier.h"
 #include "platform/os.h"
+#include "reclaim/lease.h"
 
 /* Revoking a lease takes a system call. And a lease hides a read that comes after its section. */
 static bool may_lease(const struct plan *plan, bool stress)
 {
-    return (plan->config.flags & WFE_RESERVE) == 0 && !stress && !wfe_tools.checked &&
-           !wfe_tools.races && wfe_membarrier_register();
+    return (plan->config.flags & (WFE_RESERVE | WFE_NO_LEASES)) == 0 && !stress &&
+           !wfe_tools.checked && !wfe_tools.races && wfe_membarrier_register();
 }
 
 static void init_domain(struct domain *domain, const struct plan *plan)
@@ -30,10 +31,11 @@ static void init_domain(struct domain *domain, const struct plan *plan)
     domain->debug = domain->stress || wfe_tools.checked || wfe_tools.memory || wfe_tools.races;
     domain->defers_destructors = (plan->config.flags & WFE_DEFER_DESTRUCTORS) != 0;
     domain->leases = may_lease(plan, domain->stress);
-    atomic_init(&domain->grants_leases, domain->leases);
+    atomic_init(&domain->lease_price, domain->leases ? FIRST_LEASE_PRICE : NO_LEASES);
     domain->clock = (struct wfe_impl_clock){NO_ERA + 1, domain->debug ? GATE_DEBUG : 0};
     domain->records = (struct record **)(memory + plan->records_at);
     domain->attached = (_Atomic uint64_t *)(memory + plan->attached_at);
+    domain->due = (_Atomic uint64_t *)(memory + plan->due_at);
 }
 
 static void init_arena(wfe_arena_t *arena, const struct plan *plan, const struct supply *supply)

@@ -7,7 +7,8 @@
 #include "reclaim/record.h"
 
 enum {
-    KNOWN_FLAGS = WFE_RESERVE | WFE_FORCE_SLOW_PATH | WFE_STRESS | WFE_DEFER_DESTRUCTORS,
+    KNOWN_FLAGS =
+        WFE_RESERVE | WFE_FORCE_SLOW_PATH | WFE_STRESS | WFE_DEFER_DESTRUCTORS | WFE_NO_LEASES,
     /* The descriptors of a small arena's chunks. */
     FIRST_METADATA_BYTES = 4 * 512,
     /* A limit must leave room for a page, however the back end's memory is aligned. */
@@ -33,7 +34,7 @@ static bool check(const wfe_config_t *config)
     } else if ((config->flags & ~(unsigned)KNOWN_FLAGS) != 0) {
         wfe_fail(EINVAL,
                  "config.flags is %#x: it may combine WFE_RESERVE, WFE_FORCE_SLOW_PATH, "
-                 "WFE_STRESS and WFE_DEFER_DESTRUCTORS (0 to %#x)",
+                 "WFE_STRESS, WFE_DEFER_DESTRUCTORS and WFE_NO_LEASES (0 to %#x)",
                  config->flags, KNOWN_FLAGS);
     } else if (config->limit_bytes == 0 && (config->flags & WFE_RESERVE) != 0) {
         wfe_fail(EINVAL, "config.limit_bytes is 0: with WFE_RESERVE it must be at least %d",
@@ -106,7 +107,9 @@ static void plan_layout(struct plan *plan)
     plan->records_at = sizeof(wfe_arena_t);
     plan->attached_at =
         round_up(plan->records_at + positions * sizeof(struct record *), CACHE_LINE);
-    plan->members_at = round_up(plan->attached_at + round_up(positions, WORD_BITS) / 8, CACHE_LINE);
+    const size_t map_bytes = round_up(round_up(positions, WORD_BITS) / 8, CACHE_LINE);
+    plan->due_at = plan->attached_at + map_bytes;
+    plan->members_at = plan->due_at + map_bytes;
     /* Many slots make records large. Then fewer are set aside: at least the guests', and one more.
      */
     while (config->limit_bytes != 0 && plan->members_set_aside > 2 &&

@@ -106,7 +106,7 @@ static bool slot_is_for(const struct record *self, size_t index, const void *blo
 
 static bool is_only_protection(const struct record *self, size_t index, const void *block)
 {
-    if (!slot_is_for(self, index, block) || !record_is_idle(self) || wfe_hold_any(block)) {
+    if (!slot_is_for(self, index, block) || !record_is_idle(self) || hold_any(block)) {
         return false;
     }
     for (size_t other = 0; other < WFE_SPARE_SLOTS + 2 * (size_t)self->domain->bank_slots;

@@ -110,7 +110,7 @@ static bool sleep_on(const struct record *self, const struct nap *nap, struct sn
 /* A test that measures the peak of retired bytes has stalls of its own, and has counted them. */
 uint64_t wfe_nap(const struct record *self, const struct nap *nap)
 {
-    const unsigned threads = (unsigned)counter_get(&arena_of(self->domain)->threads);
+    const unsigned threads = (unsigned)counter_get(&self->domain->threads);
     if (threads < 2 || counter_get(&self->domain->peak_watchers) != 0) {
         return 0;
     }

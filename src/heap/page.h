@@ -23,8 +23,8 @@ enum {
 };
 
 union side {
-    void *next;     /* while parked */
-    uintptr_t word; /* while marked, or waiting for its destructor */
+    union side *next; /* while parked */
+    uintptr_t word;   /* while marked, or waiting for its destructor */
 };
 
 struct page {
@@ -96,6 +96,13 @@ static inline union side *block_side(const void *block)
 {
     struct page *const page = page_of(block);
     return &page->side[page_block_index(page, block)];
+}
+
+/* Lists link side words rather than blocks, so that following one is a single load. */
+static inline void *side_block(const union side *side)
+{
+    struct page *const page = page_of(side);
+    return page_block(page, (unsigned)(side - page->side));
 }
 
 static inline wfe_impl_header_t *header_of(const void *block)

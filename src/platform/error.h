@@ -35,4 +35,12 @@ bool wfe_accept_reserved(const char *field, const uint64_t *words, size_t bytes)
 _Noreturn void wfe_misuse(const char *call, const char *format, ...)
     __attribute__((format(printf, 2, 3), cold));
 
+/* Stops the program if the library's own reasoning has failed. It is on in every build. */
+static inline void invariant(bool holds, const char *what)
+{
+    if (!holds) {
+        wfe_misuse("internal error", "it does not hold that %s", what);
+    }
+}
+
 #endif

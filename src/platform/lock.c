@@ -14,6 +14,25 @@ static THREAD_LOCAL struct fork_state forking;
 /* Relaxed: every fork stores the same value, before it reads it. */
 static _Atomic(const struct fork_locks *) fork_locks;
 
+static THREAD_LOCAL struct {
+    unsigned holds;
+    int state; /* to go back to */
+} cancel;
+
+void wfe_cancel_hold(void)
+{
+    if (cancel.holds++ == 0) {
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel.state);
+    }
+}
+
+void wfe_cancel_allow(void)
+{
+    if (--cancel.holds == 0) {
+        pthread_setcancelstate(cancel.state, NULL);
+    }
+}
+
 /* The callback takes or releases locks through this file, which must not set it off again. */
 static void run_unguarded(void (*callback)(void))
 {
@@ -44,6 +63,7 @@ void wfe_wait_end(void)
 
 void wfe_lock(pthread_mutex_t *mutex)
 {
+    wfe_cancel_hold();
     wfe_wait_begin();
     if (!in_child()) {
         pthread_mutex_lock(mutex);
@@ -54,6 +74,7 @@ bool wfe_try_lock(pthread_mutex_t *mutex)
 {
     wfe_wait_begin();
     if (in_child() || pthread_mutex_trylock(mutex) == 0) {
+        wfe_cancel_hold();
         return true;
     }
     wfe_wait_end();
@@ -66,6 +87,7 @@ void wfe_unlock(pthread_mutex_t *mutex)
         pthread_mutex_unlock(mutex);
     }
     wfe_wait_end();
+    wfe_cancel_allow();
 }
 
 void wfe_fork_begin(const struct fork_locks *locks)

@@ -1,6 +1,6 @@
 /*
  * Every mutex of the library is taken through these calls, so that the program's fork handlers may
- * use the library.
+ * use the library, and so that no thread is cancelled while it has one.
  *
  * A thread that forks holds the library's locks from our prepare handler to our parent or child
  * handler. Handlers that were registered before ours run inside that span.
@@ -16,6 +16,10 @@
 
 #include <pthread.h>
 #include <stdbool.h>
+
+/* Between these the thread cannot be cancelled. They nest, and taking a lock includes them. */
+void wfe_cancel_hold(void);
+void wfe_cancel_allow(void);
 
 void wfe_lock(pthread_mutex_t *mutex);
 bool wfe_try_lock(pthread_mutex_t *mutex);

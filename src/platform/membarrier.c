@@ -10,21 +10,22 @@ enum {
     REGISTER_PRIVATE_EXPEDITED = 1 << 4
 };
 
-static bool call(int command)
+static int call(int command)
 {
     const int saved_errno = errno;
-    const bool done = syscall(SYS_membarrier, command, 0, 0) == 0;
+    const int error = syscall(SYS_membarrier, command, 0, 0) == 0 ? 0 : errno;
     errno = saved_errno;
-    return done;
+    return error;
 }
 
 bool wfe_membarrier_register(void)
 {
-    return call(REGISTER_PRIVATE_EXPEDITED);
+    return call(REGISTER_PRIVATE_EXPEDITED) == 0;
 }
 
 /* A process that was restored from a checkpoint may have lost its registration. */
-bool wfe_membarrier(void)
+int wfe_membarrier(void)
 {
-    return call(PRIVATE_EXPEDITED) || (wfe_membarrier_register() && call(PRIVATE_EXPEDITED));
+    const int error = call(PRIVATE_EXPEDITED);
+    return error == EPERM && wfe_membarrier_register() ? call(PRIVATE_EXPEDITED) : error;
 }

@@ -8,7 +8,7 @@
  * milliseconds. */
 bool wfe_membarrier_register(void);
 
-/* False if the system refuses, as it may under a seccomp filter that was added later. */
-bool wfe_membarrier(void);
+/* Returns 0, or why the system refuses, as it may under a seccomp filter that was added later. */
+int wfe_membarrier(void);
 
 #endif

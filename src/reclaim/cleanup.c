@@ -1,39 +1,44 @@
 /*
  * Cleanup is spread over the retires that cause it. Each step settles a hand of the thread's own
- * sealed batch, which is twice what it has retired since the last one, and pays its share of the
- * round (round.c).
+ * blocks, which is twice what it has retired since the last one, and pays its share of the round
+ * (round.c). A batch gets its verdict a while after the clock has left its era. By then running
+ * readers have left that era too, so only slow ones cause blocks to be parked.
  *
- * A batch is scanned one step after it is sealed and the clock advanced. By then running readers
- * have left its era, so only slow ones cause blocks to be parked.
+ * A call that cannot wait for that flushes instead: it advances the clock, and gets new verdicts at
+ * once, for all that it has come for.
  */
 #include "reclaim/cleanup.h"
 
-#include "heap/block.h"
 #include "heap/marks.h"
 #include "platform/compare.h"
+#include "reclaim/help.h"
 #include "reclaim/ledger.h"
-#include "reclaim/pace.h"
 #include "reclaim/parked.h"
+#include "reclaim/ready.h"
+#include "reclaim/ring.h"
 #include "reclaim/round.h"
-#include "reclaim/scan.h"
-#include "reclaim/section.h"
 #include "reclaim/settle.h"
+#include "reclaim/survey.h"
+
+static uint64_t left_of(uint64_t whole, uint64_t part)
+{
+    return whole - smaller(part, whole);
+}
 
 /* This store and load pair with those in wfe_cleanup_expect_objects(): one of the two threads sees
  * the other's store, so retire_due ends up at 0. */
 void wfe_cleanup_arm(struct record *self)
 {
     const struct domain *const domain = self->domain;
+    const struct tally batch = batch_size(domain, is_crowd(domain));
     const struct tally total = ring_total(self);
     const struct tally open = ring_open(self);
     /* A short batch still has one step to be sealed in, and one to be scanned in. */
     const uint64_t blocks =
-        smaller(smaller(STEP_BLOCKS, domain->batch_blocks / 2),
-                domain->batch_blocks - smaller(open.blocks, domain->batch_blocks));
-    const uint64_t bytes =
-        smaller(STEP_BYTES, domain->batch_bytes - smaller(open.bytes, domain->batch_bytes));
-    self->step_due = total.blocks + blocks;
-    self->handle.bytes_due = total.bytes + bytes;
+        smaller(smaller(STEP_BLOCKS, batch.blocks / 2), left_of(batch.blocks, open.blocks));
+    self->step_due = total.blocks + larger(blocks, 1);
+    self->handle.bytes_due = total.bytes + smaller(STEP_BYTES, left_of(batch.bytes, open.bytes));
+    ring_expect_room(self, self->step_due);
     if (!domain->debug && !atomic_load(&domain->has_objects)) {
         word_store(&self->handle.retire_due, self->step_due);
         if (atomic_load(&domain->has_objects)) {
@@ -54,113 +59,181 @@ void wfe_cleanup_expect_objects(struct domain *domain)
 /* Retired bytes fall only in cleanup, so their peak comes just before it. */
 static void note_peak(const struct cleaner *cleaner)
 {
-    const struct domain *const domain = cleaner->domain;
-    if (counter_get(&domain->peak_watchers) != 0) {
-        counter_raise(&home_record(domain, cleaner->self)->peak_retired_bytes,
-                      wfe_ledger_retired(domain).bytes);
+    if (counter_get(&cleaner->domain->peak_watchers) != 0) {
+        counter_raise(&cleaner_home(cleaner)->peak_retired_bytes,
+                      wfe_ledger_retired(cleaner->domain).bytes);
     }
 }
 
-/* Revoking is a system call, but so may be anything that the waiting destructor does. */
-static void clear_leases_away(struct cleaner *cleaner)
-{
-    if (cleaner->lease_in_way && cleaner->runs_destructors) {
-        wfe_section_revoke(cleaner->domain);
-        wfe_parked_mark(cleaner, home_record(cleaner->domain, cleaner->self));
-        wfe_round_drain(cleaner, &(struct tally){.blocks = FAVOUR_BLOCKS}, true);
-    }
-}
-
-enum visit {
-    VISIT_NONE,
-    VISIT_NEXT,
-    VISIT_NEXT_AND_OWN
+/* Whose rings and ready objects a flush takes, beside the caller's own. */
+enum reach {
+    REACH_NONE,
+    REACH_PAUSED,
+    REACH_ALL
 };
+
+/* Gives the number of blocks that it has marked for their first scan. */
+static uint64_t collect(struct cleaner *cleaner, struct record *record, enum reach reach,
+                        uint64_t now)
+{
+    if (record != cleaner_home(cleaner)) {
+        if (reach == REACH_NONE || (reach == REACH_PAUSED && !pace_has_paused(record, now))) {
+            return 0;
+        }
+        if (reach == REACH_ALL || ring_has(record, counter_get(&record->ring.last_object))) {
+            wfe_ring_take(cleaner, record, ring_end(record));
+        }
+        if (cleaner->gathers && ready_any(record)) {
+            wfe_ready_gather(cleaner_home(cleaner), record);
+        }
+    }
+    return counter_get(&record->lists_used) != 0 ? wfe_parked_mark_ripe(cleaner, record) : 0;
+}
+
+/* Settles the caller's ring, and marks all other blocks that may be free to go, for the caller to
+ * drain. Pinned ones are left out unless `marks_moved`. Returns as collect(). All rings are read
+ * before the clock advances, so that one scan serves them. */
+static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, bool marks_moved)
+{
+    struct domain *const domain = cleaner->domain;
+    if (cleaner->self != NULL) {
+        wfe_ring_drain(cleaner, true);
+        wfe_ring_seal(cleaner->self);
+    }
+    cleaner->since = ENDLESS; /* every era is ripe */
+    uint64_t unscanned = 0;
+    const unsigned count = domain_record_count(domain);
+    for (unsigned position = 0; position < count; position++) {
+        struct record *const record = domain->records[position];
+        unscanned += collect(cleaner, record, reach, now);
+        if (counter_get(&record->lists_used) != 0) {
+            if (marks_moved) {
+                wfe_parked_mark_moved(cleaner, record);
+            }
+            wfe_round_enlist(record);
+        }
+    }
+    wfe_advance(domain, cleaner->self);
+    cleaner->since = clock_now(domain);
+    if (is_crowd(domain) || reach == REACH_ALL) {
+        wfe_survey(cleaner);
+    }
+    if (cleaner->self != NULL) {
+        wfe_ring_drain(cleaner, true);
+    }
+    return unscanned;
+}
+
+/* A flush for the sake of objects or of a heavy batch. Outside the round's marking it leaves pinned
+ * blocks alone, or the round might look at them again and again. */
+static void flush_in_passing(struct cleaner *cleaner, enum pace pace, uint64_t now)
+{
+    const enum reach reach = pace == PACE_FLUSH_AFTER_PAUSE ? REACH_PAUSED : REACH_NONE;
+    const uint64_t unscanned = flush(cleaner, reach, now, wfe_round_is_marking(cleaner->domain));
+    if (pace != PACE_WAIT || cleaner->domain->stress) {
+        wfe_round_drain(cleaner, &(struct tally){.blocks = FAVOUR_BLOCKS + unscanned});
+    }
+}
+
+/* How many batches that much counts for. */
+static uint64_t batches_in(struct tally amount, struct tally batch)
+{
+    return amount.bytes < batch.bytes && amount.blocks < batch.blocks
+               ? 0
+               : larger(amount.blocks / batch.blocks, amount.bytes / batch.bytes);
+}
+
+/* See crowd.h. Two threads may both end an era, and the next one is then short. A thread that
+ * stalls before it advances makes one era twice as long. Returns whether a visit is owed, which is
+ * for every two of these half batches. */
+static bool count_batches(const struct cleaner *cleaner, uint64_t batches)
+{
+    struct domain *const domain = cleaner->domain;
+    const int64_t length = (int64_t)batches_in_era(domain, true);
+    const uint64_t before =
+        atomic_fetch_add_explicit(&domain->batches, batches, memory_order_relaxed);
+    const int64_t age = (int64_t)(before - counter_get(&domain->era_began));
+    if (age + (int64_t)batches >= length) {
+        counter_set(&domain->era_began, before + batches);
+        wfe_advance(domain, cleaner->self);
+    } else if (age < length / 2 && age + (int64_t)batches >= length / 2) {
+        wfe_survey(cleaner);
+    }
+    return before % 2 + batches >= 2;
+}
+
+/* Settles a hand of the blocks that the caller has parked to await a scan, if some are ripe. */
+static void drain_ripe(struct cleaner *cleaner)
+{
+    struct record *const home = cleaner_home(cleaner);
+    const uint64_t ripe = counter_get(&home->lists_used) != 0 ? wfe_parked_ripe(cleaner, home) : 0;
+    if (ripe != 0) {
+        wfe_round_drain_list(cleaner, home, lowest_bit(ripe), &(struct tally){.blocks = 1});
+    }
+}
 
 /* A thread that has found nothing to pay for does not look again before its next visit, which is
  * at most a batch away. */
-static void pay(struct cleaner *cleaner, struct tally quota, enum visit visit)
+static void pay(struct cleaner *cleaner, struct tally quota, bool visits)
 {
     struct record *const self = cleaner->self;
-    if (visit != VISIT_NONE) {
-        wfe_round_visit(cleaner, visit == VISIT_NEXT_AND_OWN);
+    if (visits) {
+        wfe_round_visit(cleaner);
     }
     if (self == NULL) {
         wfe_round_pay(cleaner, quota);
-    } else if (visit != VISIT_NONE || self->behind) {
+    } else if (visits || self->behind) {
         self->behind = wfe_round_pay(cleaner, quota);
     }
-    clear_leases_away(cleaner);
 }
 
-/* A step for each record, and at most LEFT_BEHIND_RINGS rings. */
-static void collect_left_behind(struct cleaner *cleaner)
+/* A batch that weighs as much as a whole era is flushed, so that huge blocks do not wait. */
+void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
 {
-    const struct domain *const domain = cleaner->domain;
-    const uint64_t now = wfe_ticks();
-    const unsigned count = domain_record_count(domain);
-    unsigned rings = 0;
-    for (unsigned position = 0; position < count && rings < LEFT_BEHIND_RINGS; position++) {
-        struct record *const record = domain->records[position];
-        if (pace_left_behind(record, now)) {
-            const uint64_t end = ring_end(record);
-            const uint64_t retire_era = clock_retire_era(domain);
-            wfe_round_advance(cleaner);
-            wfe_ring_collect(cleaner, record, end, retire_era);
-            rings++;
-        }
-    }
-}
-
-static bool is_batch(const struct domain *domain, struct tally now, struct tally before)
-{
-    return now.blocks - before.blocks >= domain->batch_blocks ||
-           now.bytes - before.bytes >= domain->batch_bytes;
-}
-
-static void seal(struct record *self)
-{
-    wfe_ring_seal(self);
-    pace_note_flush(self);
-}
-
-/* A batch that is heavy in bytes is settled at once, so that huge blocks do not wait. */
-static void step(struct record *self, enum pace pace)
-{
-    struct domain *const domain = self->domain;
-    struct cleaner cleaner = cleaner_in_passing(domain, self);
+    struct domain *const domain = cleaner->domain;
+    struct record *const self = cleaner->self;
+    const bool crowd = is_crowd(domain);
+    const struct tally batch = batch_size(domain, crowd);
     const struct tally total = ring_total(self);
     const struct tally open = ring_open(self);
-    const bool at_once = pace != PACE_WAIT || open.bytes >= domain->batch_bytes;
-    const bool seals = at_once || open.blocks >= domain->batch_blocks;
-    note_peak(&cleaner);
-    wfe_ring_drain(&cleaner, seals);
-    if (seals) {
-        seal(self);
-    }
-    if (at_once) {
-        wfe_ring_drain(&cleaner, true);
-    }
-    if (pace == PACE_FLUSH_OLD) {
-        collect_left_behind(&cleaner);
-    }
-    const bool favours = pace == PACE_FLUSH_OLD || domain->stress;
-    const bool visits = at_once || is_batch(domain, total, self->visited);
-    const uint64_t debt = PAY_RATE * (total.bytes - self->paid_bytes);
+    const struct tally unvisited = {total.blocks - self->visited.blocks,
+                                    total.bytes - self->visited.bytes};
+    const uint64_t batches = batches_in(unvisited, batch);
+    const bool flushes =
+        pace != PACE_WAIT || open.bytes >= batch.bytes * batches_in_era(domain, crowd);
+    bool visits = flushes || batches > 0;
     self->visited = visits ? total : self->visited;
+    note_peak(cleaner);
+    if (flushes) {
+        flush_in_passing(cleaner, pace, now);
+    } else {
+        const bool seals = batches_in(open, batch) > 0;
+        wfe_ring_drain(cleaner, seals);
+        if (seals) {
+            wfe_ring_seal(self);
+        }
+        if (crowd && batches > 0) {
+            visits = count_batches(cleaner, batches);
+        } else if (!crowd && seals) {
+            wfe_increment_era(self);
+        }
+        drain_ripe(cleaner);
+    }
+    const uint64_t debt = PAY_RATE * (total.bytes - self->paid_bytes);
     self->paid_bytes = total.bytes;
-    pay(&cleaner, (struct tally){favours ? FAVOUR_BLOCKS : 0, debt},
-        at_once  ? VISIT_NEXT_AND_OWN
-        : visits ? VISIT_NEXT
-                 : VISIT_NONE);
+    pay(cleaner, (struct tally){.bytes = debt}, visits);
     wfe_cleanup_arm(self);
 }
 
-/* A guest has no ring, so it settles each block at once. Guests pay for visits together. */
-static void retire_as_guest(struct domain *domain, void *block)
+/* A guest has no ring. Among few threads it settles each block at once, and in a crowd it parks it
+ * until the next survey. Guests count their batches together. */
+void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t now)
 {
-    struct cleaner cleaner = cleaner_in_passing(domain, NULL);
-    struct hand hand = {1, ledger_generation(domain), {block}};
+    struct domain *const domain = cleaner->domain;
+    struct hand hand = {1, ledger_generation(domain), true, {block}};
+    const bool crowd = is_crowd(domain);
+    const bool flushes = cleanup_paces(domain, block);
+    const struct tally batch = batch_size(domain, crowd);
     const uint64_t size = block_bytes(block);
     ledger_enter(domain, NULL, hand.generation, 1);
     /* Relaxed: statistics, and a way to take turns. */
@@ -168,134 +241,84 @@ static void retire_as_guest(struct domain *domain, void *block)
         atomic_fetch_add_explicit(&domain->guest_blocks, 1, memory_order_relaxed);
     const uint64_t bytes =
         atomic_fetch_add_explicit(&domain->guest_bytes, size, memory_order_relaxed);
-    const bool visits = blocks % domain->batch_blocks == 0 ||
-                        bytes % domain->batch_bytes + size >= domain->batch_bytes ||
-                        block_destructor(block) != NULL;
-    note_peak(&cleaner);
-    const uint64_t retire_era = clock_retire_era(domain);
-    if (visits) {
-        wfe_round_advance(&cleaner);
+    const uint64_t batches =
+        batches_in((struct tally){blocks % batch.blocks + 1, bytes % batch.bytes + size}, batch);
+    note_peak(cleaner);
+    const uint64_t era = clock_retire_era(domain);
+    if (batches > 0 && crowd) {
+        count_batches(cleaner, batches);
+    } else if (batches > 0) {
+        wfe_advance(domain, NULL);
     }
-    const struct verdict verdict = scan_for(domain, retire_era);
-    wfe_settle(&cleaner, &hand, &verdict);
-    pay(&cleaner, (struct tally){.bytes = PAY_RATE * size},
-        visits ? VISIT_NEXT_AND_OWN : VISIT_NONE);
-}
-
-bool wfe_cleanup_retire(struct record *self, void *block, bool may_flush)
-{
-    if (self == NULL) {
-        retire_as_guest(domain_of_block(block), block);
-        return false;
+    const struct verdict verdict = crowd || flushes ? verdict_to_come(cleaner_home(cleaner), era)
+                                                    : wfe_judge(cleaner, era, era);
+    wfe_settle(cleaner, &hand, &verdict);
+    if (flushes) {
+        flush_in_passing(cleaner, PACE_FLUSH_AFTER_PAUSE, now);
     }
-    /* The block is another thread's to reclaim as soon as it is in the ring. */
-    const bool paced = atomic_load_explicit(&self->domain->has_objects, memory_order_relaxed) &&
-                       header_has_destructor(block_header(block));
-    const uint64_t blocks = self->handle.batch_blocks + 1;
-    const uint64_t bytes = self->handle.batch_bytes + block_bytes(block);
-    wfe_impl_ring_add(&self->handle, block, blocks, bytes);
-    const enum pace pace = paced ? pace_object(self, may_flush) : PACE_WAIT;
-    if (pace != PACE_WAIT || blocks >= self->step_due || bytes >= self->handle.bytes_due) {
-        step(self, pace);
-    }
-    return pace == PACE_FLUSH_OLD;
+    drain_ripe(cleaner);
+    pay(cleaner, (struct tally){.bytes = PAY_RATE * size}, flushes || batches > 0);
 }
 
-void wfe_cleanup_flush(struct record *self)
+void wfe_cleanup_unheld(struct cleaner *cleaner, void *block, unsigned generation)
 {
-    if (self->objects_waiting > 0) {
-        step(self, PACE_FLUSH);
-    }
+    note_peak(cleaner);
+    wfe_settle(cleaner, &(struct hand){1, generation, true, {block}}, &(struct verdict){0});
 }
 
-void wfe_cleanup_unheld(struct record *self, void *block, unsigned generation)
-{
-    struct cleaner cleaner = cleaner_in_passing(domain_of_block(block), self);
-    note_peak(&cleaner);
-    wfe_settle(&cleaner, &(struct hand){1, generation, {block}}, &(struct verdict){0});
-}
-
-void wfe_cleanup_detain(struct record *self, void *block, unsigned generation)
-{
-    struct domain *const domain = domain_of_block(block);
-    ledger_enter(domain, self, generation, 1);
-    counter_add_shared(&domain->guest_blocks, 1);
-    counter_add_shared(&domain->guest_bytes, block_bytes(block));
-    wfe_cleanup_unheld(self, block, generation);
-}
-
-void wfe_cleanup_assist(struct record *self)
-{
-    struct cleaner cleaner = cleaner_in_passing(self->domain, self);
-    note_peak(&cleaner);
-    wfe_round_advance(&cleaner);
-    wfe_section_revoke_unbounded(self->domain);
-    pay(&cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, VISIT_NEXT);
-}
-
-void wfe_cleanup_after_growth(struct record *self)
-{
-    if (self->domain->leases && wfe_ledger_retired(self->domain).blocks > 0) {
-        wfe_section_revoke(self->domain);
-    }
-}
-
-/* The ends are read before the retire_era, and one advance serves a word's worth of records. */
-static void collect_rings(struct cleaner *cleaner, bool revokes)
+void wfe_cleanup_detain(struct cleaner *cleaner, void *block, unsigned generation)
 {
     struct domain *const domain = cleaner->domain;
-    const unsigned count = domain_record_count(domain);
-    for (unsigned first = 0; first < count; first += WORD_BITS) {
-        const unsigned group = (unsigned)smaller(count - first, WORD_BITS);
-        uint64_t ends[WORD_BITS];
-        for (unsigned i = 0; i < group; i++) {
-            ends[i] = ring_end(domain->records[first + i]);
-        }
-        const uint64_t retire_era = clock_retire_era(domain);
-        wfe_round_advance(cleaner);
-        if (revokes) {
-            wfe_section_revoke(domain);
-        }
-        for (unsigned i = 0; i < group; i++) {
-            wfe_ring_collect(cleaner, domain->records[first + i], ends[i], retire_era);
-        }
-    }
+    ledger_enter(domain, cleaner->self, generation, 1);
+    counter_add_shared(&domain->guest_blocks, 1);
+    counter_add_shared(&domain->guest_bytes, block_bytes(block));
+    wfe_cleanup_unheld(cleaner, block, generation);
 }
 
-/* Returns whether the quota for parked blocks was spent. */
-static bool clean_rings_and_lists(struct cleaner *cleaner, uint64_t most_parked)
+void wfe_cleanup_assist(struct cleaner *cleaner, struct tally allocated)
 {
-    const struct domain *const domain = cleaner->domain;
-    const uint64_t retired = wfe_ledger_retired(domain).blocks;
     note_peak(cleaner);
-    collect_rings(cleaner, retired > 0);
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        wfe_parked_mark(cleaner, domain->records[position]);
+    if (is_crowd(cleaner->domain)) {
+        count_batches(cleaner, batches_in(allocated, batch_size(cleaner->domain, true)));
+    } else {
+        wfe_increment_era(cleaner->self);
     }
-    /* No more than was there at the start, so threads that keep retiring cannot prolong this. */
-    struct tally quota = {.blocks = smaller(retired + 1, most_parked)};
-    return wfe_round_drain(cleaner, &quota, true);
+    pay(cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, true);
+}
+
+/* Returns whether the quota for parked blocks was spent. That is no more than was there at the
+ * start, so threads that keep retiring cannot prolong this. */
+static bool flush_on_request(struct cleaner *cleaner, enum reach reach, uint64_t most_parked)
+{
+    const uint64_t retired = wfe_ledger_retired(cleaner->domain).blocks;
+    note_peak(cleaner);
+    flush(cleaner, reach, 0, true);
+    return wfe_round_drain(cleaner, &(struct tally){.blocks = smaller(retired + 1, most_parked)});
 }
 
 /* The sweep goes on where the thread's last one ended, so pinned blocks cannot hide the others. */
-bool wfe_cleanup_round(struct record *self)
+bool wfe_cleanup_round(struct cleaner *cleaner)
 {
-    struct cleaner cleaner = cleaner_in_passing(self->domain, self);
-    const bool more_parked = clean_rings_and_lists(&cleaner, ROUND_BLOCKS);
-    const bool from_start = counter_get(&self->sweep_from) == 0;
-    if (wfe_settle_spilled(&cleaner, &self->sweep_from, &(struct tally){.blocks = ROUND_BLOCKS})) {
+    _Atomic uint64_t *const cursor = &cleaner->self->sweep_from;
+    const bool more_parked = flush_on_request(cleaner, REACH_ALL, ROUND_BLOCKS);
+    const bool from_start = counter_get(cursor) == 0;
+    if (wfe_settle_spilled(cleaner, cursor, &(struct tally){.blocks = ROUND_BLOCKS})) {
         return true;
     }
-    counter_set(&self->sweep_from, 0);
-    return more_parked || (!from_start && heap_has_marks(&self->domain->heap));
+    counter_set(cursor, 0);
+    return more_parked || (!from_start && heap_has_marks(&cleaner->domain->heap));
 }
 
 void wfe_cleanup_all(struct cleaner *cleaner)
 {
     _Atomic uint64_t cursor = 0;
-    clean_rings_and_lists(cleaner, UINT64_MAX);
+    flush_on_request(cleaner, REACH_ALL, UINT64_MAX);
     wfe_settle_spilled(cleaner, &cursor, &(struct tally){.blocks = UINT64_MAX});
+}
+
+void wfe_cleanup_own(struct cleaner *cleaner)
+{
+    flush_on_request(cleaner, REACH_NONE, UINT64_MAX);
 }
 
 /* A retire_era now, rather than when they are taken, keeps later readers from pinning them. */
@@ -303,5 +326,8 @@ void wfe_cleanup_leave(struct record *self)
 {
     if (ring_has(self, ring_end(self)) && !ring_has_sealed(self)) {
         wfe_ring_seal(self);
+        if (!is_crowd(self->domain)) {
+            wfe_increment_era(self);
+        }
     }
 }

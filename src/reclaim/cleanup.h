@@ -1,8 +1,11 @@
-/* When cleanup happens, and how much. All of these may leave blocks on wfe_doomed. */
+/* When cleanup happens, and how much. Each of these may leave ready objects in the caller's queue.
+ */
 #ifndef WFE_RECLAIM_CLEANUP_H
 #define WFE_RECLAIM_CLEANUP_H
 
+#include "heap/block.h"
 #include "reclaim/hand.h"
+#include "reclaim/pace.h"
 
 enum {
     /* A thread takes a step of cleanup after retiring this much, so that no retire does much. */
@@ -10,24 +13,9 @@ enum {
     STEP_BYTES = 2048,
     /* What a call looks at, beyond its debt, for the sake of destructors or of an allocation. */
     FAVOUR_BLOCKS = 2 * BATCH_MAX_BLOCKS,
-    /* Rings of other threads that one retire empties for the sake of destructors. */
-    LEFT_BEHIND_RINGS = 4,
     /* Parked blocks that one wfe_cleanup_round() looks at, and as many that are spilled. */
     ROUND_BLOCKS = 1024
 };
-
-/* `self` is the caller's record, or NULL. This one leaves deferred destructors alone ... */
-static inline struct cleaner cleaner_in_passing(struct domain *domain, struct record *self)
-{
-    const bool defers = domain->defers_destructors || (self != NULL && self->defers_destructors);
-    return (struct cleaner){domain, self, .runs_destructors = !defers};
-}
-
-/* ... and this one is for the calls that run them. */
-static inline struct cleaner cleaner_on_request(struct domain *domain, struct record *self)
-{
-    return (struct cleaner){domain, self, .runs_destructors = true};
-}
 
 /* Sets when the inline retire next calls the library. */
 void wfe_cleanup_arm(struct record *self);
@@ -39,41 +27,54 @@ void wfe_cleanup_expect_objects(struct domain *domain);
 /* Called before a block gets `destroy`. Relaxed: a second call does no harm. */
 static inline void cleanup_expect(struct domain *domain, void (*destroy)(void *block))
 {
-    if (destroy != NULL && !domain->defers_destructors &&
-        !atomic_load_explicit(&domain->has_objects, memory_order_relaxed)) {
+    if (destroy != NULL && !atomic_load_explicit(&domain->has_objects, memory_order_relaxed) &&
+        !domain->defers_destructors) {
         wfe_cleanup_expect_objects(domain);
     }
 }
 
-/* The paper's retire(). `self` is the caller's record in the block's domain, or NULL. Unless
- * `may_flush`, an object waits as a plain block does. Returns whether the thread is a slow one and
- * has flushed its ring. */
-bool wfe_cleanup_retire(struct record *self, void *block, bool may_flush);
+/* Whether pace.h applies to the block. Relaxed: whoever passed an object on also ordered this. */
+static inline bool cleanup_paces(const struct domain *domain, const void *block)
+{
+    return atomic_load_explicit(&domain->has_objects, memory_order_relaxed) &&
+           header_has_destructor(block_header(block));
+}
 
-/* Flushes the ring if objects wait there. */
-void wfe_cleanup_flush(struct record *self);
+/* The paper's retire(). The block is another thread's to reclaim as soon as it is in the ring.
+ * Returns whether a step is due. */
+static inline bool cleanup_retire(struct record *self, void *block)
+{
+    const uint64_t blocks = self->handle.batch_blocks + 1;
+    const uint64_t bytes = self->handle.batch_bytes + block_bytes(block);
+    wfe_impl_ring_add(&self->handle, block, blocks, bytes);
+    return blocks >= self->step_due || bytes >= self->handle.bytes_due;
+}
+
+/* `now` is in ticks, and matters only after a pause. */
+void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now);
+
+/* Both of those for a thread that has no record. */
+void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t now);
 
 /* Counts as retired, in this generation, a block that was freed but cannot go yet. */
-void wfe_cleanup_detain(struct record *self, void *block, unsigned generation);
+void wfe_cleanup_detain(struct cleaner *cleaner, void *block, unsigned generation);
 
 /* Settles a retired block that no reader protects, such as one whose last hold has ended. */
-void wfe_cleanup_unheld(struct record *self, void *block, unsigned generation);
+void wfe_cleanup_unheld(struct cleaner *cleaner, void *block, unsigned generation);
 
 /* Called after a batch's worth of allocation. It keeps the clock moving, so that a stalled reader
  * does not pin new blocks, and finds memory to reuse when nobody is retiring. */
-void wfe_cleanup_assist(struct record *self);
-
-/* Called when the heap has grown. That may block already, so it is the moment to revoke the leases
- * that would make it grow again. */
-void wfe_cleanup_after_growth(struct record *self);
+void wfe_cleanup_assist(struct cleaner *cleaner, struct tally allocated);
 
 /* For an allocation at the limit: empties every ring, and looks at up to ROUND_BLOCKS parked and as
  * many spilled blocks. Returns whether another round could reclaim more. */
-bool wfe_cleanup_round(struct record *self);
+bool wfe_cleanup_round(struct cleaner *cleaner);
 
-/* The paper's cleanup(): reclaims all that can be. Its steps grow with the retired blocks. What was
+/* The paper's cleanup(): settles all that can be. Its steps grow with the retired blocks. What was
  * in a ring at the call is in the ledger afterwards. */
 void wfe_cleanup_all(struct cleaner *cleaner);
+/* The same, but it leaves other threads' rings and ready objects alone. */
+void wfe_cleanup_own(struct cleaner *cleaner);
 
 /* The thread is leaving its record. Reclaims nothing. */
 void wfe_cleanup_leave(struct record *self);

@@ -51,13 +51,14 @@ enum {
     GUEST_POSITION = 0,
     /* Enough to make a batch's scan and advance negligible per block. */
     BATCH_MAX_BLOCKS = 128,
-    /* The most lists that one record can park in. Blocks that would need further ones are spilled.
-     */
+    /* The most lists in one record. Blocks that would need further ones are spilled. */
     PARKED_LISTS = 16,
     /* Parked blocks grow cold. With each list in this many chains, their cache misses overlap. */
     PARKED_CHAINS = 8,
     /* A barrier waits for one generation of retired blocks while the other fills. */
     GENERATIONS = 2,
+    /* A survey tells this many eras apart, which is twice the eras of a round. */
+    SURVEY_ERAS = 16,
     /* The eras by which a walker may fall behind the clock; see walk.c. Busy writers take some
      * microseconds for each, so it outlasts an interrupt. Each adds to what a stall pins. */
     WALK_GRACE = 16
@@ -77,19 +78,31 @@ struct claim {
     _Atomic uint64_t era; /* the clock when the request was made */
 };
 
+/* In place of a position. */
+static const unsigned NOBODY = UINT32_MAX;
+
 /* What a scan says of the blocks with one retire_era; see scan.h. */
 struct verdict {
     uint64_t key, pin;
-    bool by_value; /* some slot protects an address */
-    bool leased;   /* an idle thread's lease is among the reasons */
+    uint64_t clock;          /* when the scan began */
+    unsigned reader, pinner; /* the positions of the records that gave the key and the pin */
+    unsigned values_from, values_end; /* the positions whose slots may protect an address */
+};
+
+/* The last survey's verdicts, by the age of their era; see survey.c. */
+struct survey {
+    _Atomic uint64_t state, values;
+    struct {
+        _Atomic uint64_t key, pin, positions;
+    } ages[SURVEY_ERAS];
 };
 
 /* See ring.h. The entries and their count are in the handle. */
 struct ring {
     _Atomic uint64_t taken;
     _Atomic uint64_t sealed, sealed_era;
-    _Atomic uint64_t seen;                    /* the count at the last visit */
-    _Atomic uint64_t last_object, flushed_at; /* see pace.h */
+    _Atomic uint64_t seen;                        /* the count at the last visit */
+    _Atomic uint64_t last_object, last_object_at; /* see pace.h */
 };
 
 /* Is told of an address that is protected, and of the era since which it is, if that is known. */
@@ -97,13 +110,16 @@ typedef void address_visitor(uintptr_t address, uint64_t since, void *context);
 
 /* See parked.h. Its fields change under `busy`; the atomic ones are read without it. */
 struct parked {
-    atomic_bool busy, has_objects;
-    bool closed; /* it takes no more blocks, and `verdict` is for those that it has */
+    atomic_bool busy;
+    bool closed;       /* it takes no more blocks, and `verdict` is for those that it has */
+    atomic_bool local; /* its blocks came from the ring of the record that it is in */
     atomic_uint generation;
+    atomic_uint pinner; /* as in a verdict; NOBODY while the blocks await their first scan */
     _Atomic uint64_t key, count, bytes;
     _Atomic uint64_t oldest, youngest; /* of its blocks' alloc_eras */
+    uint64_t latest;                   /* no block of it has a later retire_era */
     struct verdict verdict;
-    void *chains[PARKED_CHAINS]; /* block n is in chain n % PARKED_CHAINS */
+    union side *chains[PARKED_CHAINS]; /* block n is in chain n % PARKED_CHAINS */
 };
 
 /* See ledger.h. */
@@ -139,16 +155,16 @@ struct record {
     /* The owner's. */
     _Alignas(CACHE_LINE) struct verdict verdict; /* on its sealed batch, once `judged` */
     bool judged;
-    bool behind;                          /* its last payment left work in the round */
-    bool defers_destructors;              /* for the call that it is in; see wfe_defer() */
-    uint64_t sealed_bytes;                /* the ring's bytes at the last seal */
-    uint64_t paid_bytes, step_due;        /* its bytes at the last step, and blocks at the next */
-    struct tally visited;                 /* its counts at the last visit */
-    unsigned objects_waiting, patience;   /* see pace.h */
+    bool behind;                   /* its last payment left work in the round */
+    uint64_t sealed_bytes;         /* the ring's bytes at the last seal */
+    uint64_t paid_bytes, step_due; /* its bytes at the last step, and blocks at the next */
+    struct tally visited;          /* its counts at the last visit */
+    uint64_t burst, flush_due;     /* see pace.h */
+    struct {
+        uint64_t era, in_era;             /* of its last section, and how many began in it */
+        uint64_t revoked, fenced;         /* what it last saw revoked, and its sections since */
+    } earning;                            /* see lease.h */
     _Atomic uint64_t sweep_from;          /* among the spilled, when the arena is at its limit */
-    uint64_t defers;                      /* entries of its ring that stand for deferred calls */
-    uint64_t entered_era;                 /* of its last section ... */
-    unsigned entries;                     /* ... and how many began in that era */
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */
     void *after_protect_context;
     _Atomic uint64_t nested_by; /* the clock once `nested` was published */
@@ -160,6 +176,7 @@ struct record {
 
     /* A bit for each list that has blocks, and for each that is to be looked at. */
     _Alignas(CACHE_LINE) _Atomic uint64_t lists_used, lists_due;
+    _Atomic(union side *) ready; /* see ready.h */
 };
 
 struct domain {
@@ -173,23 +190,26 @@ struct domain {
     uint64_t batch_bytes;
     bool force_slow_path, stress, defers_destructors;
     bool debug;  /* GATE_DEBUG is set */
-    bool leases; /* it may have some; `grants_leases` ends if the system refuses to revoke */
+    bool leases; /* it may have some */
 
     /* Seldom written. */
-    atomic_bool grants_leases, had_unbounded;
-    atomic_bool
-        has_objects; /* a block with a destructor was allocated, and they are not deferred */
+    atomic_bool has_objects;        /* it has had a block whose destructor is not deferred */
+    _Atomic uint64_t lease_price;   /* see lease.h */
     _Atomic uint64_t generation;    /* of blocks that leave their rings now, modulo GENERATIONS */
     _Atomic uint64_t peak_watchers; /* while above 0, cleanup notes the peak of retired bytes */
 
     /* Records by position. They are made on demand and last as long as the domain. */
     struct record **records;
     atomic_uint record_count;
+    _Atomic uint64_t threads;   /* attached, or attaching; changes under the registry's lock */
     _Atomic uint64_t *attached; /* a bit for each position */
+    _Atomic uint64_t *due;      /* the same, for the records in which the round has work */
 
     /* See round.c. */
-    _Alignas(CACHE_LINE) _Atomic uint64_t lists_due, sweep_from;
-    _Alignas(CACHE_LINE) _Atomic uint64_t ticket;
+    _Alignas(CACHE_LINE) _Atomic uint64_t ticket, sweep_from;
+    _Atomic uint64_t batches, era_began; /* see crowd.h */
+
+    _Alignas(CACHE_LINE) struct survey survey;
 
     _Alignas(CACHE_LINE) atomic_bool guest_busy; /* a guest is using the record to advance */
     _Atomic uint64_t guest_blocks, guest_bytes;  /* all that was retired past the rings */
@@ -287,6 +307,7 @@ static inline unsigned domain_record_count(const struct domain *domain)
 struct roster {
     const struct domain *domain;
     unsigned end, next_word;
+    unsigned position; /* of the record that it gave last */
     uint64_t left;
 };
 
@@ -304,9 +325,9 @@ static inline struct record *roster_next(struct roster *roster)
         }
         roster->left = atomic_load(&roster->domain->attached[roster->next_word++]);
     }
-    const unsigned position = (roster->next_word - 1) * WORD_BITS + lowest_bit(roster->left);
+    roster->position = (roster->next_word - 1) * WORD_BITS + lowest_bit(roster->left);
     roster->left &= roster->left - 1;
-    return roster->domain->records[position];
+    return roster->domain->records[roster->position];
 }
 
 #endif

@@ -12,27 +12,40 @@ enum {
 /* Retired blocks of one generation that are in no ring, list or page's marks. */
 struct hand {
     unsigned count, generation;
+    bool own; /* they came from the ring of the thread that has them */
     void *blocks[HAND_BLOCKS];
 };
 
 /* Blocks that were found to be protected. `block` is set if that is by its address. If not, they
- * have this key, and the first of them was allocated in `oldest`. */
+ * have this key and this pinner, and the first of them was allocated in `oldest`. */
 struct obstacle {
-    unsigned generation;
+    unsigned generation, pinner;
     uint64_t key, oldest;
     const void *block;
 };
 
-/* One call's part in cleanup. */
+/* One call's part in cleanup. It runs no destructor: objects end up ready, in its home's queue. */
 struct cleaner {
     struct domain *domain;
     struct record *self; /* NULL for a guest */
-    bool runs_destructors;
-    bool lease_in_way; /* a destructor may be waiting for an idle thread */
+    bool gathers;        /* the call will run destructors, so it takes others' ready objects too */
+    uint64_t since;      /* unless NO_ERA, it wants no verdict from before the clock got here */
+    uint64_t own_ready;  /* the objects from its own ring that it has put at the queue's front */
     /* Unless NULL, this hears of every obstacle. */
     void (*witness)(const struct obstacle *obstacle, void *context);
     void *context;
 };
+
+/* `self` is NULL for a guest. */
+static inline struct record *home_record(const struct domain *domain, struct record *self)
+{
+    return self != NULL ? self : domain->records[GUEST_POSITION];
+}
+
+static inline struct record *cleaner_home(const struct cleaner *cleaner)
+{
+    return home_record(cleaner->domain, cleaner->self);
+}
 
 static inline void cleaner_meets(const struct cleaner *cleaner, struct obstacle obstacle)
 {

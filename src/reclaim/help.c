@@ -97,15 +97,17 @@ void wfe_increment_era(struct record *self)
 }
 
 /* One guest at a time, or Lemma 1 would have no bound. */
-bool wfe_increment_era_as_guest(struct domain *domain)
+void wfe_advance(struct domain *domain, struct record *self)
 {
-    /* Acquire and release: these hand the record from one guest to the next. */
-    if (atomic_exchange_explicit(&domain->guest_busy, true, memory_order_acquire)) {
-        return false;
+    if (self != NULL) {
+        wfe_increment_era(self);
+        return;
     }
-    wfe_increment_era(domain->records[GUEST_POSITION]);
-    atomic_store_explicit(&domain->guest_busy, false, memory_order_release);
-    return true;
+    /* Acquire and release: these hand the record from one guest to the next. */
+    if (!atomic_exchange_explicit(&domain->guest_busy, true, memory_order_acquire)) {
+        wfe_increment_era(domain->records[GUEST_POSITION]);
+        atomic_store_explicit(&domain->guest_busy, false, memory_order_release);
+    }
 }
 
 bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context)

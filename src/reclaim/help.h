@@ -11,8 +11,8 @@ enum {
 
 /* The only way in which the clock moves. Helps each attached thread at most once. */
 void wfe_increment_era(struct record *self);
-/* The same for a thread with no record. False if another such thread is in the middle of it. */
-bool wfe_increment_era_as_guest(struct domain *domain);
+/* The same, but `self` may be NULL. A guest does nothing while another is in the middle of it. */
+void wfe_advance(struct domain *domain, struct record *self);
 
 /* Takes back all that the record has published as a helper. */
 void wfe_help_withdraw(struct record *self);

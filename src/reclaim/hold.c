@@ -2,7 +2,6 @@
 #include "reclaim/hold.h"
 
 #include "heap/block.h"
-#include "heap/counts.h"
 
 static const uint32_t HOLD_GENERATION = UINT32_C(1) << 30;
 static const uint32_t HOLD_RETIRED = UINT32_C(1) << 31;
@@ -40,16 +39,10 @@ enum unhold_result wfe_hold_remove(const void *block, unsigned *generation)
     return UNHOLD_RECLAIM;
 }
 
-bool wfe_hold_any(const void *block)
-{
-    const _Atomic uint32_t *const counter = block_count(block);
-    return counter != NULL && atomic_load(counter) != 0;
-}
-
 /* The statistics come first, since the block may be gone as soon as the bit is in. */
 bool wfe_hold_keeps(const void *block, unsigned generation)
 {
-    if (!wfe_hold_any(block)) {
+    if (!hold_any(block)) {
         return false;
     }
     count_kept(block, 1);

@@ -11,6 +11,7 @@
 #ifndef WFE_RECLAIM_HOLD_H
 #define WFE_RECLAIM_HOLD_H
 
+#include "heap/counts.h"
 #include "reclaim/domain.h"
 
 enum {
@@ -28,7 +29,11 @@ enum unhold_result {
 };
 enum unhold_result wfe_hold_remove(const void *block, unsigned *generation);
 
-bool wfe_hold_any(const void *block);
+static inline bool hold_any(const void *block)
+{
+    const _Atomic uint32_t *const counter = block_count(block);
+    return counter != NULL && atomic_load(counter) != 0;
+}
 
 /* For a retired block that no reader protects: leaves it to its holders, if it has any. */
 bool wfe_hold_keeps(const void *block, unsigned generation);

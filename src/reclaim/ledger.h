@@ -1,6 +1,6 @@
 /*
  * The count of retired blocks that have left their rings and are not yet reclaimed, wherever they
- * are: in a thread's hand, parked, spilled, held, or awaiting their destructors.
+ * are: in a thread's hand, parked, spilled, held, ready, or in their destructors.
  *
  * A block is entered under the generation of the moment, and keeps it. So a barrier can change the
  * generation, and then wait for the old one to drain while the new one fills. Each thread writes to
@@ -9,13 +9,7 @@
 #ifndef WFE_RECLAIM_LEDGER_H
 #define WFE_RECLAIM_LEDGER_H
 
-#include "reclaim/domain.h"
-
-/* `self` is NULL for a guest. */
-static inline struct record *home_record(const struct domain *domain, struct record *self)
-{
-    return self != NULL ? self : domain->records[GUEST_POSITION];
-}
+#include "reclaim/hand.h"
 
 /* Release: pairs with the loads in wfe_ledger_is_drained(). Guests share a ledger. */
 static inline void ledger_add(_Atomic uint64_t *entry, uint64_t amount, bool shared)

@@ -3,7 +3,8 @@
 #include "reclaim/parked.h"
 
 #include "heap/block.h"
-#include "reclaim/scan.h"
+#include "platform/compare.h"
+#include "reclaim/survey.h"
 
 /* Acquire: pairs with unlock(). */
 static bool try_lock(struct parked *list)
@@ -22,23 +23,25 @@ static unsigned generation_of(const struct parked *list)
     return atomic_load_explicit(&list->generation, memory_order_relaxed);
 }
 
-static bool has_objects(const struct parked *list)
+static bool is_local(const struct parked *list)
 {
-    return atomic_load_explicit(&list->has_objects, memory_order_relaxed);
+    return atomic_load_explicit(&list->local, memory_order_relaxed);
 }
 
-static bool is_for(const struct parked *list, unsigned generation, uint64_t key)
+static bool is_for(const struct parked *list, const struct label *label)
 {
-    return counter_get(&list->key) == key && generation_of(list) == generation;
+    return counter_get(&list->key) == label->key && generation_of(list) == label->generation &&
+           is_local(list) == label->local &&
+           (parked_pinner(list) == NOBODY) == (label->pinner == NOBODY);
 }
 
 static struct parked *lock_open_list(struct record *record, uint64_t candidates,
-                                     unsigned generation, uint64_t key)
+                                     const struct label *label)
 {
     for (; candidates != 0; candidates &= candidates - 1) {
         struct parked *const list = &record->parked[lowest_bit(candidates)];
-        if (is_for(list, generation, key) && try_lock(list)) {
-            if (counter_get(&list->count) > 0 && !list->closed && is_for(list, generation, key)) {
+        if (counter_get(&list->key) == label->key && try_lock(list)) {
+            if (counter_get(&list->count) > 0 && !list->closed && is_for(list, label)) {
                 return list;
             }
             unlock(list);
@@ -47,8 +50,8 @@ static struct parked *lock_open_list(struct record *record, uint64_t candidates,
     return NULL;
 }
 
-static struct parked *lock_new_list(struct record *record, uint64_t candidates, unsigned generation,
-                                    uint64_t key)
+static struct parked *lock_new_list(struct record *record, uint64_t candidates,
+                                    const struct label *label)
 {
     for (; candidates != 0; candidates &= candidates - 1) {
         struct parked *const list = &record->parked[lowest_bit(candidates)];
@@ -56,11 +59,11 @@ static struct parked *lock_new_list(struct record *record, uint64_t candidates, 
             continue;
         }
         if (counter_get(&list->count) == 0) {
-            counter_set(&list->key, key);
+            counter_set(&list->key, label->key);
             counter_set(&list->oldest, UINT64_MAX);
             counter_set(&list->youngest, NO_ERA);
-            atomic_store_explicit(&list->generation, generation, memory_order_relaxed);
-            atomic_store_explicit(&list->has_objects, false, memory_order_relaxed);
+            atomic_store_explicit(&list->generation, label->generation, memory_order_relaxed);
+            atomic_store_explicit(&list->local, label->local, memory_order_relaxed);
             atomic_fetch_or_explicit(&record->lists_used, bit(lowest_bit(candidates)),
                                      memory_order_relaxed);
             return list;
@@ -73,96 +76,118 @@ static struct parked *lock_new_list(struct record *record, uint64_t candidates, 
 static void append(struct parked *list, void *const *blocks, unsigned count)
 {
     uint64_t length = counter_get(&list->count);
+    for (unsigned i = 0; i < count; i++, length++) {
+        union side **const chain = &list->chains[length % PARKED_CHAINS];
+        union side *const side = block_side(blocks[i]);
+        side->next = *chain;
+        *chain = side;
+    }
+    counter_set(&list->count, length);
+}
+
+/* Only a list that a reader pins needs these. */
+static void note_pinned(struct parked *list, void *const *blocks, unsigned count)
+{
     uint64_t oldest = counter_get(&list->oldest);
     uint64_t youngest = counter_get(&list->youngest);
     uint64_t bytes = 0;
-    bool objects = has_objects(list);
-    for (unsigned i = 0; i < count; i++, length++) {
-        const uint64_t header = block_header(blocks[i]);
-        const uint64_t era = header_alloc_era(header);
-        void **const chain = &list->chains[length % PARKED_CHAINS];
-        block_side(blocks[i])->next = length < PARKED_CHAINS ? NULL : *chain;
-        *chain = blocks[i];
-        oldest = era < oldest ? era : oldest;
-        youngest = era > youngest ? era : youngest;
-        objects |= header_has_destructor(header);
+    for (unsigned i = 0; i < count; i++) {
+        const uint64_t era = header_alloc_era(block_header(blocks[i]));
+        oldest = smaller(oldest, era);
+        youngest = larger(youngest, era);
         bytes += block_bytes(blocks[i]);
     }
-    counter_set(&list->count, length);
     counter_set(&list->oldest, oldest);
     counter_set(&list->youngest, youngest);
     counter_add(&list->bytes, bytes);
-    atomic_store_explicit(&list->has_objects, objects, memory_order_relaxed);
 }
 
-bool wfe_parked_add(struct record *record, void *const *blocks, unsigned count, unsigned generation,
-                    uint64_t key)
+bool wfe_parked_add(struct record *record, void *const *blocks, unsigned count,
+                    const struct label *label)
 {
     const uint64_t used = counter_get(&record->lists_used);
     const uint64_t calm = low_bits(record->domain->parked_lists) & ~counter_get(&record->lists_due);
-    struct parked *list = lock_open_list(record, calm & used, generation, key);
-    if (list == NULL) {
-        list = lock_new_list(record, calm & ~used, generation, key);
+    struct parked *list = lock_open_list(record, calm & used, label);
+    if (list == NULL && (list = lock_new_list(record, calm & ~used, label)) == NULL) {
+        return false;
     }
-    if (list != NULL) {
-        append(list, blocks, count);
+    /* Release: pairs with parked_pinner(). */
+    atomic_store_explicit(&list->pinner, label->pinner, memory_order_release);
+    append(list, blocks, count);
+    if (label->pinner == NOBODY) {
+        list->latest = label->key;
+    } else {
+        list->latest = clock_now(record->domain);
+        note_pinned(list, blocks, count);
+    }
+    unlock(list);
+    return true;
+}
+
+/* The reader that gave the key must still begin there, or the blocks belong under an earlier one.
+ */
+static bool is_still_pinned(const struct record *record, const struct parked *list, unsigned pinner)
+{
+    const uint64_t key = counter_get(&list->key);
+    const uint64_t youngest = counter_get(&list->youngest);
+    const struct verdict own = wfe_scan_reader(record, key);
+    return own.key == key &&
+           (is_pinned(youngest, own.pin) ||
+            is_pinned(youngest, wfe_scan_reader(record->domain->records[pinner], key).pin));
+}
+
+/* A witness may blame its own caller, so it must not be told a mix of two lists. */
+static void tell_witness(const struct cleaner *cleaner, struct parked *list)
+{
+    if (try_lock(list)) {
+        const struct obstacle obstacle = {generation_of(list), parked_pinner(list),
+                                          counter_get(&list->key), counter_get(&list->oldest),
+                                          NULL};
+        const bool is_obstacle = counter_get(&list->count) > 0 && obstacle.pinner != NOBODY;
         unlock(list);
-    }
-    return list != NULL;
-}
-
-/* The domain's count rises first and falls last, so it is never below the number of due lists. */
-static void make_due(struct record *record, unsigned index)
-{
-    counter_add_shared(&record->domain->lists_due, 1);
-    if (!put_bit(&record->lists_due, index)) {
-        counter_add_shared(&record->domain->lists_due, -UINT64_C(1));
+        if (is_obstacle) {
+            cleaner_meets(cleaner, obstacle);
+        }
     }
 }
 
-void wfe_parked_mark(struct cleaner *cleaner, struct record *record)
+void wfe_parked_mark_moved(const struct cleaner *cleaner, struct record *record)
 {
-    unsigned indices[PARKED_LISTS];
-    uint64_t keys[PARKED_LISTS];
-    struct verdict verdicts[PARKED_LISTS];
-    unsigned count = 0;
     uint64_t left = counter_get(&record->lists_used) & ~counter_get(&record->lists_due);
     for (; left != 0; left &= left - 1) {
-        indices[count] = lowest_bit(left);
-        keys[count] = counter_get(&record->parked[indices[count]].key);
-        if (keys[count] != NO_ERA) {
-            count++;
-        } else if (!record->domain->defers_destructors) {
-            make_due(record, indices[count]);
+        struct parked *const list = &record->parked[lowest_bit(left)];
+        const unsigned pinner = parked_pinner(list);
+        if (pinner == NOBODY) {
+            continue;
         }
-    }
-    if (count > 0) {
-        wfe_scan(record->domain, keys, verdicts, count);
-    }
-    for (unsigned i = 0; i < count; i++) {
-        const struct parked *const list = &record->parked[indices[i]];
-        if (verdicts[i].key != keys[i] ||
-            !is_pinned(counter_get(&list->youngest), verdicts[i].pin)) {
-            make_due(record, indices[i]);
-        } else {
-            cleaner->lease_in_way |= verdicts[i].leased && has_objects(list);
-            cleaner_meets(cleaner, (struct obstacle){generation_of(list), keys[i],
-                                                     counter_get(&list->oldest), NULL});
+        if (!is_still_pinned(record, list, pinner)) {
+            put_bit(&record->lists_due, lowest_bit(left));
+        } else if (cleaner->witness != NULL) {
+            tell_witness(cleaner, list);
         }
     }
 }
 
-uint64_t wfe_parked_ready(const struct cleaner *cleaner, const struct record *record)
+uint64_t wfe_parked_ripe(const struct cleaner *cleaner, const struct record *record)
 {
-    uint64_t ready = counter_get(&record->lists_due);
-    if (cleaner->domain->defers_destructors && cleaner->runs_destructors) {
-        for (uint64_t left = counter_get(&record->lists_used); left != 0; left &= left - 1) {
-            if (counter_get(&record->parked[lowest_bit(left)].key) == NO_ERA) {
-                ready |= bit(lowest_bit(left));
-            }
+    uint64_t ripe = 0;
+    for (uint64_t left = counter_get(&record->lists_used); left != 0; left &= left - 1) {
+        const struct parked *const list = &record->parked[lowest_bit(left)];
+        if (parked_pinner(list) == NOBODY && wfe_is_ripe(cleaner, counter_get(&list->key))) {
+            ripe |= bit(lowest_bit(left));
         }
     }
-    return ready;
+    return ripe;
+}
+
+uint64_t wfe_parked_mark_ripe(const struct cleaner *cleaner, struct record *record)
+{
+    uint64_t blocks = 0;
+    for (uint64_t left = wfe_parked_ripe(cleaner, record); left != 0; left &= left - 1) {
+        blocks += counter_get(&record->parked[lowest_bit(left)].count);
+        put_bit(&record->lists_due, lowest_bit(left));
+    }
+    return blocks;
 }
 
 static uint64_t pop_into(struct parked *list, struct hand *hand)
@@ -171,19 +196,19 @@ static uint64_t pop_into(struct parked *list, struct hand *hand)
     uint64_t bytes = 0;
     unsigned count = 0;
     for (; count < HAND_BLOCKS && length > 0; count++) {
-        void **const chain = &list->chains[--length % PARKED_CHAINS];
-        hand->blocks[count] = *chain;
-        bytes += block_bytes(*chain);
-        *chain = block_side(*chain)->next;
-        if (*chain != NULL) {
-            __builtin_prefetch(block_side(*chain));
-            __builtin_prefetch(header_of(*chain), 1);
-        }
+        union side **const chain = &list->chains[--length % PARKED_CHAINS];
+        const union side *const side = *chain;
+        hand->blocks[count] = side_block(side);
+        bytes += page_of(side)->head.block_bytes;
+        *chain = side->next;
+        __builtin_prefetch(side->next);
     }
     hand->count = count;
     hand->generation = generation_of(list);
     counter_set(&list->count, length);
-    counter_add(&list->bytes, -bytes);
+    if (parked_pinner(list) != NOBODY) {
+        counter_add(&list->bytes, -bytes);
+    }
     return bytes;
 }
 
@@ -191,30 +216,46 @@ static void vacate(struct record *record, unsigned index)
 {
     record->parked[index].closed = false;
     atomic_fetch_and_explicit(&record->lists_used, ~bit(index), memory_order_relaxed);
-    if (take_bit(&record->lists_due, index)) {
-        counter_add_shared(&record->domain->lists_due, -UINT64_C(1));
-    }
+    atomic_fetch_and_explicit(&record->lists_due, ~bit(index), memory_order_relaxed);
 }
 
-/* A verdict holds only for blocks that were retired before its scan, so the list is closed. */
-uint64_t wfe_parked_take(struct record *record, unsigned index, bool afresh, struct hand *hand,
-                         struct verdict *verdict)
+/* A verdict holds only for blocks that were retired before its scan, so the list is closed. A
+ * survey may not know yet that a list's reader has moved, unless the cleaner has just made it. */
+static void close_list(struct cleaner *cleaner, struct parked *list)
+{
+    const bool takes_survey = parked_pinner(list) == NOBODY || cleaner->since != NO_ERA;
+    list->closed = true;
+    list->verdict =
+        wfe_judge(cleaner, counter_get(&list->key), takes_survey ? list->latest : ENDLESS);
+}
+
+uint64_t wfe_parked_take(struct cleaner *cleaner, struct record *record, unsigned index,
+                         struct hand *hand, struct verdict *verdict)
 {
     struct parked *const list = &record->parked[index];
     if (!try_lock(list)) {
         return 0;
     }
-    if (counter_get(&list->count) > 0 && (afresh || !list->closed)) {
-        list->closed = true;
-        list->verdict = scan_for(record->domain, counter_get(&list->key));
+    if (counter_get(&list->count) > 0 && (!list->closed || list->verdict.clock < cleaner->since)) {
+        close_list(cleaner, list);
     }
     *verdict = list->verdict;
+    hand->own = is_local(list) && record == cleaner_home(cleaner);
     const uint64_t bytes = pop_into(list, hand);
     if (counter_get(&list->count) == 0) {
         vacate(record, index);
     }
     unlock(list);
     return bytes;
+}
+
+static void count_bytes(const struct parked *list, struct tally *found)
+{
+    for (unsigned chain = 0; chain < PARKED_CHAINS; chain++) {
+        for (const union side *side = list->chains[chain]; side != NULL; side = side->next) {
+            found->bytes += page_of(side)->head.block_bytes;
+        }
+    }
 }
 
 void wfe_parked_repair(struct record *record, struct tally found[GENERATIONS])
@@ -225,9 +266,13 @@ void wfe_parked_repair(struct record *record, struct tally found[GENERATIONS])
         if (atomic_load(&list->busy)) {
             *list = (struct parked){0};
         }
+        struct tally *const tally = &found[generation_of(list)];
         used |= counter_get(&list->count) > 0 ? bit(index) : 0;
-        found[generation_of(list)].blocks += counter_get(&list->count);
-        found[generation_of(list)].bytes += counter_get(&list->bytes);
+        tally->blocks += counter_get(&list->count);
+        tally->bytes += counter_get(&list->bytes);
+        if (parked_pinner(list) == NOBODY) {
+            count_bytes(list, tally);
+        }
     }
     counter_set(&record->lists_used, used);
     counter_set(&record->lists_due, 0); /* the next round marks them again */

@@ -5,9 +5,10 @@
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
-#include "reclaim/release.h"
+#include "reclaim/ready.h"
 #include "reclaim/ring.h"
 #include "reclaim/settle.h"
+#include "reclaim/survey.h"
 
 struct census {
     struct tally entered[GENERATIONS];
@@ -35,14 +36,14 @@ static void count_page(struct page *page, void *context)
     }
 }
 
-void wfe_domain_forget_operations(struct domain *domain, const struct tally doomed[GENERATIONS])
+void wfe_domain_forget_operations(struct domain *domain, const struct tally taken[GENERATIONS])
 {
-    struct census census = {{doomed[0], doomed[1]}, {0, 0}};
+    struct census census = {{taken[0], taken[1]}, {0, 0}};
     struct tally in_rings = {0, 0};
     atomic_store(&domain->finished, atomic_load(&domain->started));
     __atomic_fetch_and(&domain->clock.gate, ~GATE_HELPERS, __ATOMIC_SEQ_CST);
     atomic_store(&domain->guest_busy, false);
-    counter_set(&domain->lists_due, 0);
+    wfe_survey_repair(domain);
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
         struct record *const record = domain->records[position];
@@ -52,6 +53,7 @@ void wfe_domain_forget_operations(struct domain *domain, const struct tally doom
         word_store(&record->request.result[RESULT_ERA], NO_ERA);
         wfe_help_withdraw(record);
         wfe_parked_repair(record, census.entered);
+        wfe_ready_count(record, census.entered);
     }
     wfe_marks_repair(&domain->heap);
     if (heap_has_marks(&domain->heap) || counter_get(&domain->hold_blocks) != 0) {
@@ -62,24 +64,24 @@ void wfe_domain_forget_operations(struct domain *domain, const struct tally doom
     wfe_ledger_restart(domain, in_rings, census.entered);
 }
 
-static void doom_held_in(struct page *page, void *context)
+static void take_held_in(struct page *page, void *chain)
 {
-    (void)context;
     for (unsigned index = 0; index < page->capacity; index++) {
         void *const block = page_block(page, index);
         unsigned generation;
         if (wfe_hold_is_kept(page, index, &generation) && block_destructor(block) != NULL) {
             wfe_hold_take_back(block);
-            doom_retired(block, generation);
+            ready_chain_add(chain, block, generation);
         }
     }
 }
 
-bool wfe_domain_doom_held(struct domain *domain)
+bool wfe_domain_overrule_holds(struct domain *domain, struct record *self)
 {
-    if (counter_get(&domain->hold_blocks) == 0) {
-        return false;
+    struct ready_chain held = {0};
+    if (counter_get(&domain->hold_blocks) != 0) {
+        wfe_heap_each_page(&domain->heap, take_held_in, &held);
     }
-    wfe_heap_each_page(&domain->heap, doom_held_in, NULL);
-    return true;
+    wfe_ready_add(home_record(domain, self), &(struct ready_chain){0}, &held);
+    return held.count > 0;
 }

@@ -5,11 +5,11 @@
 #include "reclaim/domain.h"
 
 /* For the child of a fork, where other threads have vanished at any instruction. What they had in
- * hand is leaked. `doomed` is what the caller itself has yet to destroy, by generation. */
-void wfe_domain_forget_operations(struct domain *domain, const struct tally doomed[GENERATIONS]);
+ * hand is leaked. `taken` is what the caller itself has yet to destroy, by generation. */
+void wfe_domain_forget_operations(struct domain *domain, const struct tally taken[GENERATIONS]);
 
-/* For an arena's end: dooms the retired objects that only holds keep. Their memory and their holds
- * stay, since one's destructor may end a hold on another. False if holds keep nothing. */
-bool wfe_domain_doom_held(struct domain *domain);
+/* For an arena's end: makes ready the retired objects that only holds keep, and tells whether there
+ * were any. Their memory and their holds stay, since one's destructor may end a hold on another. */
+bool wfe_domain_overrule_holds(struct domain *domain, struct record *self);
 
 #endif

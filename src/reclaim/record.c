@@ -31,7 +31,8 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
     wfe_slots_reset(record);
     wfe_section_reset(record);
     if (record->position % WORD_BITS == 0) {
-        atomic_store(&domain->attached[record->position / WORD_BITS], 0);
+        counter_set(&domain->attached[record->position / WORD_BITS], 0);
+        counter_set(&domain->due[record->position / WORD_BITS], 0);
     }
     domain->records[record->position] = record;
     /* Pairs with domain_record_count(). */
@@ -50,20 +51,26 @@ void wfe_record_enter(struct record *self)
                     bit(self->position % WORD_BITS));
 }
 
-void wfe_record_leave(struct record *self)
+void wfe_record_stop_reading(struct record *self)
 {
     wfe_section_reset(self);
     wfe_slots_reset(self);
+}
+
+void wfe_record_leave(struct record *self)
+{
+    wfe_record_stop_reading(self);
     wfe_cleanup_leave(self);
     wfe_cache_flush(&self->cache);
     atomic_fetch_and(&self->domain->attached[self->position / WORD_BITS],
                      ~bit(self->position % WORD_BITS));
 }
 
-/* It may have vanished in the middle of sealing. */
+/* It may have vanished with a full ring, or in the middle of sealing. */
 void wfe_record_forget_thread(struct record *self)
 {
     wfe_cache_abandon(&self->cache);
-    self->judged = self->defers_destructors = false;
+    wfe_ring_take(&(struct cleaner){.domain = self->domain}, self, ring_end(self));
+    self->judged = false;
     atomic_store(&self->destroying, false);
 }

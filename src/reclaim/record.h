@@ -11,7 +11,9 @@ size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks, unsigned park
 void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks);
 /* From here on scans and helpers see the record. */
 void wfe_record_enter(struct record *self);
-/* Drops the reservations, and leaves all blocks and pages to other threads. Runs no destructor. */
+/* Ends its sections, and clears its slots. */
+void wfe_record_stop_reading(struct record *self);
+/* Does that, and leaves all blocks and pages to other threads. Runs no destructor. */
 void wfe_record_leave(struct record *self);
 
 /* For the child of a fork, after wfe_domain_forget_operations() and before the record leaves: its

@@ -3,10 +3,7 @@
 #include <string.h>
 
 #include "reclaim/help.h"
-#include "reclaim/hold.h"
 #include "reclaim/snare.h"
-
-THREAD_LOCAL doomed_t wfe_doomed;
 
 static void scrub(const struct domain *domain, void *block)
 {
@@ -38,31 +35,30 @@ bool wfe_block_answers_to(const void *block, uintptr_t address)
            (address > marks && (address | marks) == ((uintptr_t)deferred_argument(block) | marks));
 }
 
-static bool covers(uintptr_t source, uintptr_t parent, uint64_t era, void *block)
+struct question {
+    const void *block;
+    uint64_t latest_era;
+};
+
+static bool covers(uintptr_t source, uintptr_t parent, uint64_t era, void *context)
 {
+    const struct question *const question = context;
+    const void *const block = question->block;
     const uint64_t header = block_header(block);
-    return wfe_block_answers_to(block, source) || wfe_block_answers_to(block, parent) ||
-           (parent == ANY_PARENT && header_has_destructor(header) &&
-            header_alloc_era(header) <= era);
+    return era <= question->latest_era &&
+           (wfe_block_answers_to(block, source) || wfe_block_answers_to(block, parent) ||
+            (parent == ANY_PARENT && header_has_destructor(header) &&
+             header_alloc_era(header) <= era));
+}
+
+bool wfe_helper_needed(const void *block, uint64_t era)
+{
+    return wfe_helper_claims(domain_of_block(block), covers, &(struct question){block, era});
 }
 
 bool wfe_helper_needs(const void *block)
 {
-    return wfe_helper_claims(domain_of_block(block), covers, (void *)block);
-}
-
-bool wfe_release_unretired(struct record *self, void *block)
-{
-    const uint64_t header = block_header(block);
-    if (((header & BLOCK_DIVERTED) != 0 && wfe_hold_any(block)) || wfe_helper_needs(block)) {
-        return false;
-    }
-    if (header_has_destructor(header)) {
-        doomed_push(&wfe_doomed, (uintptr_t)block);
-    } else {
-        wfe_release(self, block);
-    }
-    return true;
+    return wfe_helper_needed(block, ENDLESS);
 }
 
 void wfe_run_deferred(void *block)

@@ -1,18 +1,18 @@
 #include "reclaim/ring.h"
 
-#include "reclaim/help.h"
+#include "platform/compare.h"
 #include "reclaim/ledger.h"
-#include "reclaim/scan.h"
 #include "reclaim/settle.h"
+#include "reclaim/survey.h"
 
 void wfe_ring_seal(struct record *self)
 {
+    invariant(!ring_has_sealed(self), "a ring has one sealed batch at most");
     counter_set(&self->ring.sealed_era, clock_retire_era(self->domain));
-    /* Release: pairs with the load in wfe_ring_collect(). */
+    /* Release: pairs with the load in wfe_ring_take(). */
     atomic_store_explicit(&self->ring.sealed, self->handle.batch_blocks, memory_order_release);
     self->sealed_bytes = self->handle.batch_bytes;
     self->judged = false;
-    wfe_increment_era(self);
 }
 
 /* Relaxed: ring_end() ordered the entry, and a taker's CAS tells whether it was still there. */
@@ -38,6 +38,7 @@ static bool settle_hand(struct cleaner *cleaner, struct record *record, uint64_t
         hand.blocks[i] = entry(record, first + i);
     }
     hand.count = count;
+    hand.own = record == cleaner->self;
     hand.generation = ledger_generation(cleaner->domain);
     ledger_enter(cleaner->domain, cleaner->self, hand.generation, count);
     /* Pairs with ring_has(): the entries are read before the owner writes over them. */
@@ -49,37 +50,43 @@ static bool settle_hand(struct cleaner *cleaner, struct record *record, uint64_t
     return first + count < end;
 }
 
+static void park_entries(struct cleaner *cleaner, struct record *record, uint64_t end,
+                         uint64_t retire_era)
+{
+    const struct verdict verdict = verdict_to_come(record, retire_era);
+    while (settle_hand(cleaner, record, end, &verdict)) {
+    }
+}
+
 void wfe_ring_drain(struct cleaner *cleaner, bool all)
 {
     struct record *const self = cleaner->self;
     const uint64_t end = counter_get(&self->ring.sealed);
+    const uint64_t era = counter_get(&self->ring.sealed_era);
     if (!ring_has(self, end)) {
         return;
     }
-    if (!self->judged) {
-        self->verdict = scan_for(self->domain, counter_get(&self->ring.sealed_era));
+    if (!self->judged && wfe_is_ripe(cleaner, era)) {
+        self->verdict = wfe_judge(cleaner, era, era);
         self->judged = true;
     }
-    while (settle_hand(cleaner, self, end, &self->verdict) && all) {
+    if (self->judged) {
+        while (settle_hand(cleaner, self, end, &self->verdict) && all) {
+        }
+    } else if (all) {
+        park_entries(cleaner, self, end, era);
     }
 }
 
 /* If the owner seals again meanwhile, the era that is read is later than need be, which is safe. */
-void wfe_ring_collect(struct cleaner *cleaner, struct record *record, uint64_t end,
-                      uint64_t retire_era)
+void wfe_ring_take(struct cleaner *cleaner, struct record *record, uint64_t end)
 {
     if (!ring_has(record, end)) {
         return;
     }
     const uint64_t sealed = atomic_load_explicit(&record->ring.sealed, memory_order_acquire);
-    const uint64_t sealed_era = counter_get(&record->ring.sealed_era);
-    const uint64_t eras[] = {sealed_era < retire_era ? sealed_era : retire_era, retire_era};
-    struct verdict verdicts[2];
-    wfe_scan(cleaner->domain, eras, verdicts, 2);
-    while (settle_hand(cleaner, record, sealed < end ? sealed : end, &verdicts[0])) {
-    }
-    while (settle_hand(cleaner, record, end, &verdicts[1])) {
-    }
+    park_entries(cleaner, record, smaller(sealed, end), counter_get(&record->ring.sealed_era));
+    park_entries(cleaner, record, end, clock_retire_era(cleaner->domain));
 }
 
 struct tally wfe_ring_contents(const struct record *record)

@@ -2,27 +2,33 @@
  * The one rule behind the memory bound: whoever retires pays for the round, wherever its work lies.
  * A batch pays for one visit, and a byte pays for looking at PAY_RATE bytes.
  *
- *     mark    visit each record: take what has lain in its ring since the last visit, and mark its
- *             lists whose readers have moved on
+ *     mark    visit each record: park what has lain in its ring since the last visit, and mark its
+ *             lists that are ripe or whose readers have moved, and its ready objects
  *     sweep   look at every spilled block
- *     drain   look at every block of the marked lists
+ *     drain   look at every block of the marked lists, and run every marked object's destructor
+ *
+ * So a round reaches every place in which a retired block can wait, but for a thread's hand, the
+ * few objects that it is about to run, and what holds keep.
  *
  * Say that T bytes are retired when the marking ends, and that readers pin at most P. Sweeping and
  * draining look at a block once at most, so they end before T / PAY_RATE more bytes are retired.
  * What is left then was pinned, or was retired during the round. So the next round starts from at
- * most P + T / PAY_RATE, plus a batch or two for each record. It follows that T stays below
+ * most P + T / PAY_RATE, plus some batches for each record. It follows that T stays below
  * P * PAY_RATE / (PAY_RATE - 1), and the peak within a round below P * (PAY_RATE + 1) /
  * (PAY_RATE - 1), again plus those batches. No thread's role, rate or lifetime enters into it.
  *
+ * A thread inside a destructor pays like any other, but runs no further destructor until it has
+ * returned. The objects that it retires meanwhile count as part of P.
+ *
  * The ticket has the round's number in its high half, and the next record to visit in its low one.
- * It only shares out work, so it is relaxed.
+ * It only shares out work, so it is relaxed. So are the domain's `due` bits: one that is missed is
+ * set again by the next round.
  */
 #include "reclaim/round.h"
 
 #include "heap/marks.h"
-#include "reclaim/help.h"
-#include "reclaim/ledger.h"
 #include "reclaim/parked.h"
+#include "reclaim/ready.h"
 #include "reclaim/ring.h"
 #include "reclaim/settle.h"
 
@@ -33,13 +39,39 @@ static bool is_marking(const struct domain *domain, uint64_t ticket)
     return (ticket & NEXT_POSITION) < domain_record_count(domain);
 }
 
-void wfe_round_advance(const struct cleaner *cleaner)
+bool wfe_round_is_marking(const struct domain *domain)
 {
-    if (cleaner->self != NULL) {
-        wfe_increment_era(cleaner->self);
-    } else {
-        wfe_increment_era_as_guest(cleaner->domain);
+    return is_marking(domain, counter_get(&domain->ticket));
+}
+
+static _Atomic uint64_t *due_word(const struct record *record)
+{
+    return &record->domain->due[record->position / WORD_BITS];
+}
+
+static bool is_enlisted(const struct record *record)
+{
+    return (counter_get(due_word(record)) & bit(record->position % WORD_BITS)) != 0;
+}
+
+static void enlist(const struct record *record)
+{
+    if (!is_enlisted(record)) {
+        put_bit(due_word(record), record->position % WORD_BITS);
     }
+}
+
+void wfe_round_enlist(struct record *record)
+{
+    if (counter_get(&record->lists_due) != 0) {
+        enlist(record);
+    }
+}
+
+/* Whether the record has ready objects that the round must see run. */
+static bool awaits_runner(const struct record *record)
+{
+    return ready_any(record) && !record->domain->defers_destructors;
 }
 
 /* An owner that keeps up has taken those entries itself by now, while they were warm. Acquire and
@@ -47,70 +79,84 @@ void wfe_round_advance(const struct cleaner *cleaner)
 static void visit_ring(struct cleaner *cleaner, struct record *record)
 {
     const uint64_t seen = atomic_load_explicit(&record->ring.seen, memory_order_acquire);
-    if (ring_has(record, seen)) {
-        const uint64_t retire_era = clock_retire_era(cleaner->domain);
-        wfe_round_advance(cleaner);
-        wfe_ring_collect(cleaner, record, seen, retire_era);
-    }
+    wfe_ring_take(cleaner, record, seen);
     const uint64_t end = ring_end(record);
     if (end != seen) {
         atomic_store_explicit(&record->ring.seen, end, memory_order_release);
     }
 }
 
-void wfe_round_visit(struct cleaner *cleaner, bool own_too)
+void wfe_round_visit(struct cleaner *cleaner)
 {
     struct domain *const domain = cleaner->domain;
-    if (!is_marking(domain, counter_get(&domain->ticket))) {
+    if (!wfe_round_is_marking(domain)) {
         return;
     }
-    if (own_too) {
-        wfe_parked_mark(cleaner, home_record(domain, cleaner->self));
-    }
     const uint64_t ticket = atomic_fetch_add_explicit(&domain->ticket, 1, memory_order_relaxed);
-    if (is_marking(domain, ticket)) {
-        struct record *const record = domain->records[ticket & NEXT_POSITION];
-        wfe_parked_mark(cleaner, record);
-        if (record != cleaner->self) {
-            visit_ring(cleaner, record);
-        }
+    if (!is_marking(domain, ticket)) {
+        return;
+    }
+    struct record *const record = domain->records[ticket & NEXT_POSITION];
+    if (record != cleaner->self) {
+        visit_ring(cleaner, record);
+    }
+    wfe_parked_mark_moved(cleaner, record);
+    wfe_parked_mark_ripe(cleaner, record);
+    if (counter_get(&record->lists_due) != 0 || awaits_runner(record)) {
+        enlist(record);
     }
 }
 
 /* Each pass of the loop spends at least one block of the quota, which therefore bounds it. */
-static void drain_list(struct cleaner *cleaner, struct record *record, unsigned index,
-                       struct tally *quota, bool afresh)
+void wfe_round_drain_list(struct cleaner *cleaner, struct record *record, unsigned index,
+                          struct tally *quota)
 {
     struct hand hand;
     struct verdict verdict;
-    do {
-        const uint64_t bytes = wfe_parked_take(record, index, afresh, &hand, &verdict);
+    for (bool more = true; more && quota_left(*quota);) {
+        const uint64_t bytes = wfe_parked_take(cleaner, record, index, &hand, &verdict);
         if (bytes == 0) {
             return;
         }
-        afresh = false;
+        more = (counter_get(&record->lists_due) & bit(index)) != 0;
         quota_spend(quota, hand.count, bytes);
         wfe_settle(cleaner, &hand, &verdict);
-    } while (quota_left(*quota) && (wfe_parked_ready(cleaner, record) & bit(index)) != 0);
+    }
 }
 
-/* Starts with the caller's own lists, so that threads spread out. */
-bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota, bool afresh)
+/* Another thread may mark a list just as the record is struck off, so this looks once more. */
+static void drain_record(struct cleaner *cleaner, struct record *record, struct tally *quota)
+{
+    if (cleaner->gathers) {
+        wfe_ready_gather(cleaner_home(cleaner), record);
+    }
+    for (uint64_t due = counter_get(&record->lists_due); due != 0; due &= due - 1) {
+        wfe_round_drain_list(cleaner, record, lowest_bit(due), quota);
+    }
+    if (counter_get(&record->lists_due) == 0 && (cleaner->gathers || !awaits_runner(record)) &&
+        is_enlisted(record)) {
+        take_bit(due_word(record), record->position % WORD_BITS);
+        wfe_round_enlist(record);
+    }
+}
+
+/* Starts with the caller's own lists, whose blocks are warm. */
+bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota)
 {
     const struct domain *const domain = cleaner->domain;
     const unsigned count = domain_record_count(domain);
-    unsigned position = home_record(domain, cleaner->self)->position;
-    for (unsigned left = count; left > 0; left--) {
-        struct record *const record = domain->records[position];
-        for (uint64_t ready = wfe_parked_ready(cleaner, record); ready != 0; ready &= ready - 1) {
-            drain_list(cleaner, record, lowest_bit(ready), quota, afresh);
-            if (!quota_left(*quota)) {
-                return true;
+    struct record *const home = cleaner_home(cleaner);
+    drain_record(cleaner, home, quota);
+    for (unsigned first = 0; first < count; first += WORD_BITS) {
+        uint64_t left = counter_get(&domain->due[first / WORD_BITS]) & low_bits(count - first);
+        for (; left != 0 && quota_left(*quota); left &= left - 1) {
+            struct record *const record = domain->records[first + lowest_bit(left)];
+            if (record != home) {
+                drain_record(cleaner, record, quota);
             }
         }
-        position = position + 1 < count ? position + 1 : 0;
     }
-    return false;
+    return !quota_left(*quota);
 }
 
 /* A list that is busy counts as done, or a thread that stalls with one would stop all rounds. It
@@ -124,7 +170,7 @@ bool wfe_round_pay(struct cleaner *cleaner, struct tally quota)
         wfe_settle_spilled(cleaner, &domain->sweep_from, &quota)) {
         return true;
     }
-    if (counter_get(&domain->lists_due) != 0 && wfe_round_drain(cleaner, &quota, false)) {
+    if (wfe_round_drain(cleaner, &quota)) {
         return true;
     }
     if (!marking &&

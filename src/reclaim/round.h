@@ -9,19 +9,25 @@ enum {
     PAY_RATE = 8
 };
 
-/* Owed for each batch. While the round is marking, it visits the next record. With `own_too` it
- * also marks the caller's lists, so that they need not wait for their turn. */
-void wfe_round_visit(struct cleaner *cleaner, bool own_too);
+bool wfe_round_is_marking(const struct domain *domain);
+
+/* Owed for each batch. While the round is marking, it visits the next record. */
+void wfe_round_visit(struct cleaner *cleaner);
 
 /* Looks at `quota` of what the round has left, and returns true. If less is left, it returns false,
  * and begins the next round unless this one is still marking. */
 bool wfe_round_pay(struct cleaner *cleaner, struct tally quota);
 
-/* Settles blocks from the lists that are due, under new scans if `afresh`, until the quota is
- * spent. Returns false if it ran out of lists first. A step for each record, and for each list. */
-bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota, bool afresh);
+/* Lets wfe_round_drain() find the record, if it has lists that are due. */
+void wfe_round_enlist(struct record *record);
 
-/* Advances the clock, if the caller has a record or the guests' is free. */
-void wfe_round_advance(const struct cleaner *cleaner);
+/* Settles blocks from the lists that are due until the quota is spent, and gathers ready objects on
+ * the way. Returns false if it ran out of lists first. A step for every WORD_BITS records, and for
+ * each list. */
+bool wfe_round_drain(struct cleaner *cleaner, struct tally *quota);
+
+/* Settles blocks from one list, until it is empty or busy, or the quota is spent. */
+void wfe_round_drain_list(struct cleaner *cleaner, struct record *record, unsigned index,
+                          struct tally *quota);
 
 #endif

@@ -16,20 +16,36 @@ struct scan {
     const uint64_t *retire_eras;
     struct verdict *verdicts;
     unsigned count;
-    bool by_value, skips_leases;
+    unsigned position; /* of the record that it is reading */
+    unsigned values_from, values_end;
+    bool skips_leases;
+    uint64_t clock, lease_age;
     uint64_t previous; /* a thread's slots mostly hold the same era */
 };
 
-static inline void note_interval(struct scan *scan, uint64_t lower, uint64_t upper, bool leased)
+static inline void note_interval(struct scan *scan, uint64_t lower, uint64_t upper)
 {
     for (unsigned i = 0; i < scan->count; i++) {
         struct verdict *const verdict = &scan->verdicts[i];
-        if (lower <= scan->retire_eras[i]) {
-            verdict->key = lower > verdict->key ? lower : verdict->key;
-            verdict->pin = upper > verdict->pin ? upper : verdict->pin;
-            verdict->leased |= leased;
+        if (lower > scan->retire_eras[i]) {
+            continue;
+        }
+        if (lower > verdict->key) {
+            verdict->key = lower;
+            verdict->reader = scan->position;
+        }
+        if (upper > verdict->pin) {
+            verdict->pin = upper;
+            verdict->pinner = scan->position;
         }
     }
+}
+
+/* Positions come in rising order. */
+static inline void note_value(struct scan *scan)
+{
+    scan->values_from = scan->values_end != 0 ? scan->values_from : scan->position;
+    scan->values_end = scan->position + 1;
 }
 
 static inline void note_era(struct scan *scan, uint64_t era)
@@ -37,11 +53,11 @@ static inline void note_era(struct scan *scan, uint64_t era)
     if (era == NO_ERA || era == scan->previous) {
         return;
     }
-    scan->previous = era;
     if ((era & BY_VALUE) != 0) {
-        scan->by_value = true;
+        note_value(scan);
     } else {
-        note_interval(scan, era, era, false);
+        scan->previous = era;
+        note_interval(scan, era, era);
     }
 }
 
@@ -60,8 +76,10 @@ static inline void note_outer(struct scan *scan, const struct interval *interval
     const uint64_t lower = atomic_load(&interval->lower);
     if (lower != NO_ERA) {
         const uint64_t upper = atomic_load(&interval->upper);
-        note_interval(scan, lower, upper, false);
-        scan->by_value |= upper == ENDLESS; /* it stands for an address */
+        note_interval(scan, lower, upper);
+        if (upper == ENDLESS) { /* it stands for an address */
+            note_value(scan);
+        }
     }
 }
 
@@ -72,7 +90,10 @@ static void note_section(struct scan *scan, const struct record *other, uint64_t
     if (lower > atomic_load(&other->revoked)) {
         const bool idle = record_is_idle(other);
         if (!idle || !scan->skips_leases) {
-            note_interval(scan, lower, upper, idle);
+            note_interval(scan, lower, upper);
+        }
+        if (idle && lower + scan->lease_age < scan->clock) {
+            scan->lease_age = scan->clock - lower;
         }
     }
 }
@@ -89,7 +110,7 @@ static inline void note_sections(struct scan *scan, const struct record *other)
     }
     const uint64_t nested = atomic_load(&other->nested);
     if (nested != NO_ERA) {
-        note_interval(scan, nested, ENDLESS, false);
+        note_interval(scan, nested, ENDLESS);
     }
     tools_acquire(&other->handle.lower);
 }
@@ -112,6 +133,7 @@ static void scan_handovers(struct scan *scan, const struct domain *domain)
 {
     struct roster roster = roster_start(domain);
     for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
+        scan->position = roster.position;
         note_era(scan, atomic_load(&other->handover_era));
     }
 }
@@ -120,16 +142,17 @@ static void scan_readers(struct scan *scan, const struct domain *domain)
 {
     struct roster roster = roster_start(domain);
     for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
+        scan->position = roster.position;
         note_record(scan, other);
     }
 }
 
-void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
-              unsigned count)
+uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
+                  struct verdict *verdicts, unsigned count)
 {
-    struct scan scan = {.retire_eras = retire_eras, .verdicts = verdicts, .count = count};
+    struct scan scan = {retire_eras, verdicts, count, .clock = clock_now(domain)};
     for (unsigned i = 0; i < count; i++) {
-        verdicts[i] = (struct verdict){0};
+        verdicts[i] = (struct verdict){.clock = scan.clock};
     }
     const uint64_t finished = atomic_load(&domain->finished);
     if (atomic_load(&domain->started) != finished) {
@@ -137,17 +160,19 @@ void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct v
     }
     scan_readers(&scan, domain);
     for (unsigned i = 0; i < count; i++) {
-        verdicts[i].by_value = scan.by_value;
+        verdicts[i].values_from = scan.values_from;
+        verdicts[i].values_end = scan.values_end;
     }
     tools_release_heap(); /* another thread may act on these verdicts */
+    return scan.lease_age;
 }
 
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)
 {
     struct verdict verdict = {0};
-    struct scan scan = {&retire_era, &verdict, .count = 1, .skips_leases = true};
+    struct scan scan = {&retire_era, &verdict, 1, record->position, .skips_leases = true};
+    note_era(&scan, counter_get(&record->handover_era));
     note_record(&scan, record);
-    verdict.by_value = scan.by_value;
     return verdict;
 }
 

@@ -16,23 +16,24 @@
 
 #include "reclaim/domain.h"
 
-/* Gives a verdict for each of `count` retire eras. With no interval, key and pin are NO_ERA. */
-void wfe_scan(const struct domain *domain, const uint64_t *retire_eras, struct verdict *verdicts,
-              unsigned count);
+/* Gives a verdict for each of `count` retire eras. With no interval, key and pin are NO_ERA.
+ * Returns by how many eras the oldest lease of an idle thread is behind the clock. */
+uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
+                  struct verdict *verdicts, unsigned count);
 
-/* The verdict from one record alone, leaving out its lease and its handover era. It is for
- * telling who is in the way: nothing is reclaimed on its word. */
+/* The verdict from one record alone, leaving out its lease. It is for telling who is in the way,
+ * and whether a reader has moved: nothing is reclaimed on its word. */
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era);
 
 /* Visits each address that the record's slots protect by value. A step for each slot in use.
  * Returns whether one may have passed to the record's `outer` interval, and so is not known. */
 bool wfe_scan_values(const struct record *record, address_visitor *visit, void *context);
 
-static inline struct verdict scan_for(const struct domain *domain, uint64_t retire_era)
+/* What stands for a verdict until the first scan: all blocks stay, in a list of `record`. */
+static inline struct verdict verdict_to_come(const struct record *record, uint64_t retire_era)
 {
-    struct verdict verdict;
-    wfe_scan(domain, &retire_era, &verdict, 1);
-    return verdict;
+    return (struct verdict){
+        .key = retire_era, .pin = ENDLESS, .reader = record->position, .pinner = NOBODY};
 }
 
 static inline bool is_pinned(uint64_t alloc_era, uint64_t pin)

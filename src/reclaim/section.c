@@ -2,17 +2,7 @@
  * A section publishes [lower, upper], and a read raises `upper` to the clock: 2GEIBR. The read goes
  * through the same reservation, request and helping as a protect, so it is wait-free too.
  *
- * Leases. wfe_leave() only lowers the depth, and leaves the era published. If the clock is still at
- * that era, the next wfe_enter() needs no fence, since scans have counted the era all along. They
- * stop counting it once it is revoked:
- *
- *     reader                    revoker
- *     depth = 1                 sees the clock past the lease's era
- *     (compiler fence)          membarrier
- *     loads the clock           sees depth == 0
- *
- * The membarrier puts a full fence somewhere in the reader's code. If that is after its store, the
- * revoker sees it busy. If it is before, the reader sees the later clock, and publishes afresh.
+ * A section may leave its era published, as a lease; see lease.h.
  *
  * Signals. A handler's unbounded section may begin between any two instructions here. If it finds
  * the depth at 0, the interrupted code relies on nothing yet, or on nothing any more. Otherwise it
@@ -20,15 +10,9 @@
  */
 #include "reclaim/section.h"
 
-#include "platform/membarrier.h"
+#include "reclaim/lease.h"
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
-
-enum {
-    /* A running reader moves on within about a microsecond, which is cheaper to wait out than a
-     * system call that interrupts every core. */
-    PATIENT_LOADS = 1024
-};
 
 /* Relaxed: only the thread and its signal handlers use these words, or write to them. */
 static uint64_t own_era(const uint64_t *place)
@@ -44,11 +28,7 @@ static void divert_leave(struct record *self, bool diverted)
 
 static void decide_on_lease(struct record *self, uint64_t era)
 {
-    self->entries = era == self->entered_era ? self->entries + 1 : 1;
-    self->entered_era = era;
-    /* Relaxed: a lease that is granted too late is safe, and only stays for longer. */
-    if (self->entries < LEASE_ENTRIES ||
-        !atomic_load_explicit(&self->domain->grants_leases, memory_order_relaxed)) {
+    if (!lease_is_earned(self, era)) {
         divert_leave(self, true);
     }
 }
@@ -78,9 +58,6 @@ void wfe_section_enter_unbounded(struct record *self)
         end_interrupted_section(self);
         wfe_impl_set_era(&self->handle.lower, NO_ERA);
         word_store(&self->handle.unbounded, era);
-        if (!atomic_load(&self->domain->had_unbounded)) {
-            atomic_store(&self->domain->had_unbounded, true);
-        }
         decide_on_lease(self, era);
     } else {
         if (atomic_load(&self->nested) == NO_ERA) {
@@ -124,7 +101,7 @@ void wfe_section_reset(struct record *self)
     wfe_impl_set_depth(&self->handle, 0);
     withdraw(self);
     wfe_impl_set_era(&self->handle.walk_era, NO_ERA);
-    self->entries = 0;
+    self->earning.in_era = self->earning.fenced = 0;
 }
 
 static bool is_unbounded(const struct record *self)
@@ -172,62 +149,4 @@ void wfe_section_cover(struct record *self)
 {
     word_store(&self->handle.upper, clock_now(self->domain));
     divert_leave(self, true);
-}
-
-bool wfe_section_has_old_lease(const struct record *other, uint64_t clock)
-{
-    const uint64_t lower = word_load(&other->handle.lower);
-    const uint64_t era = lower != NO_ERA ? lower : word_load(&other->handle.unbounded);
-    return era > atomic_load(&other->revoked) && era < clock && record_is_idle(other);
-}
-
-/* The walk uses up `patience` once, however many leases there are. */
-static bool old_lease_stays(const struct domain *domain, uint64_t clock)
-{
-    unsigned patience = PATIENT_LOADS;
-    struct roster roster = roster_start(domain);
-    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
-        for (; wfe_section_has_old_lease(other, clock); patience--) {
-            if (patience == 0) {
-                return true;
-            }
-        }
-    }
-    return false;
-}
-
-/* Revokers may overlap. If one overwrites a later era with its own, a lease only counts again. */
-void wfe_section_revoke(struct domain *domain)
-{
-    const uint64_t clock = clock_now(domain);
-    if (!domain->leases || !old_lease_stays(domain, clock)) {
-        return;
-    }
-    if (!wfe_membarrier()) {
-        atomic_store(&domain->grants_leases, false);
-        return;
-    }
-    counter_add_shared(&domain->revocations, 1);
-    struct roster roster = roster_start(domain);
-    for (struct record *other; (other = roster_next(&roster)) != NULL;) {
-        if (wfe_section_has_old_lease(other, clock)) {
-            atomic_store(&other->revoked, clock - 1); /* pairs with note_section() */
-        }
-    }
-}
-
-void wfe_section_revoke_unbounded(struct domain *domain)
-{
-    if (!domain->leases || !atomic_load(&domain->had_unbounded)) {
-        return;
-    }
-    const uint64_t clock = clock_now(domain);
-    struct roster roster = roster_start(domain);
-    for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
-        const uint64_t era = word_load(&other->handle.unbounded);
-        if (era != NO_ERA && era + roster.end < clock && wfe_section_has_old_lease(other, clock)) {
-            wfe_section_revoke(domain);
-            return;
-        }
-    }
 }

@@ -1,28 +1,19 @@
 #include "reclaim/settle.h"
 
 #include "heap/marks.h"
+#include "platform/compare.h"
 #include "reclaim/help.h"
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
+#include "reclaim/ready.h"
 #include "reclaim/release.h"
-#include "reclaim/scan.h"
+#include "reclaim/survey.h"
 
 static void spill(void *block, unsigned generation, uint64_t key)
 {
     block_side(block)->word = key * GENERATIONS + generation;
     wfe_marks_add(block);
-}
-
-static void park(const struct cleaner *cleaner, void *const *blocks, unsigned count,
-                 unsigned generation, uint64_t key)
-{
-    struct record *const home = home_record(cleaner->domain, cleaner->self);
-    if (count > 0 && !wfe_parked_add(home, blocks, count, generation, key)) {
-        for (unsigned i = 0; i < count; i++) {
-            spill(blocks[i], generation, key);
-        }
-    }
 }
 
 /* Which blocks of a hand are protected by address. */
@@ -51,13 +42,12 @@ static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *c
 /* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a
  * hold or a destructor, so is_kept() looks at the claims again for that. */
 static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
-                             bool by_value)
+                             const struct verdict *verdict)
 {
     struct claims claims = {blocks, count, 0};
-    if (by_value) {
-        struct roster roster = roster_start(domain);
-        for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
-            if (wfe_scan_values(other, note_address, &claims)) {
+    if (verdict->values_end != 0) {
+        for (unsigned position = verdict->values_from; position < verdict->values_end; position++) {
+            if (wfe_scan_values(domain->records[position], note_address, &claims)) {
                 claims.found = low_bits(count);
             }
         }
@@ -71,35 +61,36 @@ static uint64_t find_claimed(const struct domain *domain, void *const *blocks, u
 struct run {
     void **blocks;
     unsigned count, generation;
+    bool own;         /* as in a hand */
     uint64_t claimed; /* a bit for each */
     const struct verdict *verdict;
 };
 
-static void park_pinned(struct cleaner *cleaner, const struct run *run, unsigned count)
+static void tell_witness(const struct cleaner *cleaner, const struct run *run, unsigned count)
 {
-    if (cleaner->witness != NULL || run->verdict->leased) {
-        struct obstacle obstacle = {run->generation, run->verdict->key, UINT64_MAX, NULL};
-        for (unsigned i = 0; i < count; i++) {
-            const uint64_t header = block_header(run->blocks[i]);
-            const uint64_t era = header_alloc_era(header);
-            obstacle.oldest = era < obstacle.oldest ? era : obstacle.oldest;
-            cleaner->lease_in_way |= run->verdict->leased && header_has_destructor(header);
-        }
-        cleaner_meets(cleaner, obstacle);
+    struct obstacle obstacle = {run->generation, run->verdict->pinner, run->verdict->key,
+                                UINT64_MAX, NULL};
+    for (unsigned i = 0; i < count; i++) {
+        obstacle.oldest = smaller(obstacle.oldest, header_alloc_era(block_header(run->blocks[i])));
     }
-    park(cleaner, run->blocks, count, run->generation, run->verdict->key);
+    cleaner_meets(cleaner, obstacle);
 }
 
-/* In the debugging modes no bin has room, so no hook is missed. */
-static inline void reclaim_plain(struct record *self, void *block, const struct page *page)
+/* Parks the first `count` blocks of the run. */
+static void park(const struct cleaner *cleaner, const struct run *run, unsigned count)
 {
-    const uint64_t size_class = page->head.size_class;
-    if (!WFE_IMPL_LIKELY(self != NULL)) {
-        wfe_release(NULL, block);
-    } else if (WFE_IMPL_LIKELY(self->handle.bins[size_class].room != 0)) {
-        wfe_impl_bin_push(&self->handle.bins[size_class], block, page->head.usable_bytes);
-    } else {
-        wfe_release(self, block);
+    const struct verdict *const verdict = run->verdict;
+    struct record *const record = cleaner->domain->records[verdict->reader];
+    const bool is_scanned = verdict->pinner != NOBODY;
+    const bool local = !is_scanned || (run->own && record == cleaner_home(cleaner));
+    if (cleaner->witness != NULL && is_scanned) {
+        tell_witness(cleaner, run, count);
+    }
+    if (!wfe_parked_add(record, run->blocks, count,
+                        &(struct label){verdict->key, verdict->pinner, run->generation, local})) {
+        for (unsigned i = 0; i < count; i++) {
+            spill(run->blocks[i], run->generation, verdict->key);
+        }
     }
 }
 
@@ -110,45 +101,40 @@ static void set_aside(const struct cleaner *cleaner, void *block, unsigned gener
     spill(block, generation, NO_ERA);
 }
 
-/* The last holder may have left a helper behind, so the claims are read after the holds. */
-static bool is_kept(const struct cleaner *cleaner, void *block, unsigned generation)
+/* For a block that no era pins, but that is claimed, or was in use a moment ago. Returns whether it
+ * has been left to those who keep it. The claims are read after the holds, as in block_is_in_use().
+ */
+__attribute__((noinline)) static bool is_kept(const struct cleaner *cleaner, void *block,
+                                              unsigned generation, bool claimed)
 {
-    if (wfe_hold_keeps(block, generation)) {
+    if (!claimed && wfe_hold_keeps(block, generation)) {
         return true;
     }
-    if (wfe_helper_needs(block)) {
+    if (claimed || wfe_helper_needs(block)) {
         set_aside(cleaner, block, generation);
         return true;
     }
     return false;
 }
 
-/* For a block that no era pins, but that is claimed or diverted. Returns whether it is to be
- * reclaimed as a plain one. */
-__attribute__((noinline)) static bool settle_special(const struct cleaner *cleaner,
-                                                     const struct run *run, unsigned index,
-                                                     uint64_t header, struct hand *deferred)
+/* What destructors retire is part of the call that runs them. What they defer is not: a call that
+ * defers itself would keep its caller for ever. */
+static void make_ready(struct cleaner *cleaner, const struct run *run, void *const *objects,
+                       unsigned count)
 {
-    void *const block = run->blocks[index];
-    if ((run->claimed & bit(index)) != 0) {
-        set_aside(cleaner, block, run->generation);
-    } else if (is_kept(cleaner, block, run->generation)) {
-        return false;
-    } else if (!header_has_destructor(header)) {
-        return true;
-    } else if (cleaner->runs_destructors) {
-        doom_retired(block, run->generation);
-    } else {
-        deferred->blocks[deferred->count++] = block;
+    struct ready_chain front = {0}, back = {0};
+    for (unsigned i = 0; i < count; i++) {
+        const bool is_own = run->own && !is_deferred_call(objects[i]);
+        ready_chain_add(is_own ? &front : &back, objects[i], run->generation);
     }
-    return false;
+    wfe_ready_add(cleaner_home(cleaner), &front, &back);
+    cleaner->own_ready += front.count;
 }
 
 static void settle_run(struct cleaner *cleaner, const struct run *run)
 {
-    struct hand deferred;
-    deferred.count = 0;
-    unsigned pinned_count = 0;
+    void *objects[HAND_BLOCKS];
+    unsigned object_count = 0, pinned_count = 0;
     struct tally freed = {0, 0};
     struct record *const self = cleaner->self;
     const uint64_t pin = run->verdict->pin;
@@ -160,31 +146,45 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
         const uint64_t header = block_header(block);
         if (!WFE_IMPL_LIKELY(!is_pinned(header_alloc_era(header), pin))) {
             blocks[pinned_count++] = block;
-        } else if (WFE_IMPL_LIKELY(((claimed & 1) | (header & BLOCK_DIVERTED)) == 0) ||
-                   settle_special(cleaner, run, i, header, &deferred)) {
-            freed.blocks++;
-            freed.bytes += block_bytes(block);
-            reclaim_plain(self, block, page_of(block));
+            continue;
         }
+        if (!WFE_IMPL_LIKELY(((claimed & 1) | (header & BLOCK_DIVERTED)) == 0)) {
+            if (((claimed & 1) != 0 || block_is_in_use(cleaner->domain, block)) &&
+                is_kept(cleaner, block, run->generation, (claimed & 1) != 0)) {
+                continue;
+            }
+            if (header_has_destructor(header)) {
+                objects[object_count++] = block;
+                continue;
+            }
+        }
+        freed.blocks++;
+        freed.bytes += block_bytes(block);
+        release_plain(self, block);
     }
     if (freed.blocks > 0) {
         ledger_close(cleaner->domain, self, run->generation, freed);
     }
     if (pinned_count > 0) {
-        park_pinned(cleaner, run, pinned_count);
+        park(cleaner, run, pinned_count);
     }
-    park(cleaner, deferred.blocks, deferred.count, run->generation, NO_ERA);
+    if (object_count > 0) {
+        make_ready(cleaner, run, objects, object_count);
+    }
 }
 
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
 {
+    struct run run = {hand->blocks, hand->count, hand->generation, hand->own, 0, verdict};
+    if (verdict->pinner == NOBODY) {
+        park(cleaner, &run, run.count);
+        return;
+    }
     for (unsigned i = 0; i < hand->count; i++) {
         __builtin_prefetch(header_of(hand->blocks[i]), 1);
     }
-    const uint64_t claimed =
-        find_claimed(cleaner->domain, hand->blocks, hand->count, verdict->by_value);
-    settle_run(cleaner,
-               &(struct run){hand->blocks, hand->count, hand->generation, claimed, verdict});
+    run.claimed = find_claimed(cleaner->domain, hand->blocks, hand->count, verdict);
+    settle_run(cleaner, &run);
 }
 
 /* Spilled blocks, each with a key and a generation of its own. */
@@ -198,15 +198,15 @@ struct sweep {
 static void settle_sweep(struct cleaner *cleaner, struct sweep *sweep)
 {
     struct verdict verdicts[HAND_BLOCKS];
-    wfe_scan(cleaner->domain, sweep->keys, verdicts, sweep->count);
+    wfe_judge_each(cleaner, sweep->keys, verdicts, sweep->count);
     const uint64_t claimed =
-        find_claimed(cleaner->domain, sweep->blocks, sweep->count, verdicts[0].by_value);
+        find_claimed(cleaner->domain, sweep->blocks, sweep->count, &verdicts[0]);
     for (unsigned first = 0, end = 1; first < sweep->count; end++) {
         if (end == sweep->count || sweep->keys[end] != sweep->keys[first] ||
             sweep->generations[end] != sweep->generations[first]) {
             settle_run(cleaner,
                        &(struct run){&sweep->blocks[first], end - first, sweep->generations[first],
-                                     claimed >> first, &verdicts[first]});
+                                     false, claimed >> first, &verdicts[first]});
             first = end;
         }
     }

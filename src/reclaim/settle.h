@@ -1,10 +1,10 @@
 /*
  * The fate of retired blocks once a scan has given its verdict.
  *
- *     pinned by an era ───────────► parked under the verdict's key, or spilled if no list is free
+ *     pinned by an era ───────────► parked with its reader, or spilled if no list is free
  *     protected by its address ───► spilled; so is one that a helper claims
  *     held ───────────────────────► left to its holders
- *     has a destructor ───────────► doomed, or parked if destructors are deferred
+ *     has a destructor ───────────► ready
  *     any other ──────────────────► back to the heap
  *
  * Spilling needs no list, no lock and no memory. The block's key and generation go in its side
@@ -17,7 +17,7 @@
 
 static const uint64_t SWEPT = UINT64_MAX;
 
-/* The verdict is from a scan that began after the blocks were retired. */
+/* The verdict is from a scan that began after the blocks were retired, or is verdict_to_come(). */
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict);
 
 /* Looks at spilled blocks from page `*cursor` on, a whole page at a time, until the quota is spent.

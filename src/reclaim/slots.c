@@ -118,15 +118,9 @@ void wfe_slots_reset(struct record *self)
     self->handle.clear_diverted = self->handle.return_diverted = wfe_tools.checked;
 }
 
-void wfe_slots_enter_destructor(struct record *self)
-{
-    self->handle.slots = self->numbered + self->domain->bank_slots;
-}
-
-void wfe_slots_leave_destructor(struct record *self)
+void wfe_slots_end_destructor(struct record *self)
 {
     wfe_slots_clear_numbered(self);
-    self->handle.slots = self->numbered;
     if (counter_get(&self->outer.lower) != NO_ERA) {
         tools_release_heap();
         atomic_store(&self->outer.lower, NO_ERA);

@@ -22,10 +22,24 @@ void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *
 void wfe_slots_reset(struct record *self);
 
 /* Between these, slot numbers refer to the destructors' bank. */
-void wfe_slots_enter_destructor(struct record *self);
-void wfe_slots_leave_destructor(struct record *self);
+static inline void slots_enter_destructor(struct record *self)
+{
+    self->handle.slots = self->numbered + self->domain->bank_slots;
+}
+
+void wfe_slots_end_destructor(struct record *self);
+
+/* Relaxed: the thread's own count. With no slot used, there is nothing to clear. */
+static inline void slots_leave_destructor(struct record *self)
+{
+    if (atomic_load_explicit(&self->slots_used, memory_order_relaxed) != 0) {
+        wfe_slots_end_destructor(self);
+    }
+    self->handle.slots = self->numbered;
+}
+
 /* Another destructor is about to use that bank. What it protects now stays protected until
- * wfe_slots_leave_destructor(). */
+ * slots_leave_destructor(). */
 void wfe_slots_interrupt_destructor(struct record *self);
 
 static inline bool slots_in_destructor(const struct record *self)

@@ -7,7 +7,6 @@
 #include "api/life.h"
 #include "platform/error.h"
 #include "reclaim/ledger.h"
-#include "thread/thread.h"
 #include "watchdog/format.h"
 #include "watchdog/poll.h"
 
@@ -83,11 +82,6 @@ bool wfe_expect_no_leaks(wfe_arena_t *arena)
         return print_failure(arena);
     }
     wfe_reclaim_leftovers(arena);
-    /* Whatever the destructors have just retired on this thread. */
-    struct record *const self = wfe_thread_find(arena);
-    if (self != NULL) {
-        wfe_cleanup(&self->handle);
-    }
     wfe_stats_t stats;
     wfe_arena_stats(arena, &stats);
     return expect_at_most(arena, "retired blocks that a hold still keeps", stats.hold_blocks, 0) &&

@@ -11,6 +11,7 @@
 
 #include "arena/arena.h"
 #include "platform/error.h"
+#include "platform/lock.h"
 #include "platform/timing.h"
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
@@ -158,10 +159,12 @@ wfe_stall_t *wfe_stall_begin_within(wfe_arena_t *arena, unsigned nth_protect,
         wfe_fail(EAGAIN, "the system refused a thread for the stalled reader");
         return NULL;
     }
+    wfe_cancel_hold(); /* or the stall's lock would stay taken, and its thread frozen */
     const enum phase phase = await_thread(stall, patience_ms);
     if (phase == RETURNED) {
         fail_as_returned(stall);
     }
+    wfe_cancel_allow();
     return phase == FROZEN ? stall : NULL;
 }
 
@@ -179,6 +182,8 @@ void wfe_stall_end(wfe_stall_t *stall)
     pthread_mutex_lock(&stall->lock);
     enter_phase(stall, RESUMED);
     pthread_mutex_unlock(&stall->lock);
+    wfe_cancel_hold();
     pthread_join(stall->thread, NULL);
+    wfe_cancel_allow();
     free_stall(stall);
 }

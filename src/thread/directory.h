@@ -1,10 +1,10 @@
 /*
- * One thread's members, by the index of their arena: a lookup takes at most four loads.
+ * One thread's members and claims, by the index of their arena: a lookup takes at most four loads.
  *
  * Its thread alone grows it, under the registry's lock, and alone reads it without that lock.
  * Another thread, with the lock, may clear the entry of an arena that it is destroying. The owner
  * reads that entry again only for a later arena with the same index, which was made after the
- * clearing. So no access needs to be atomic.
+ * clearing. So only a claim's state needs to be atomic.
  */
 #ifndef WFE_THREAD_DIRECTORY_H
 #define WFE_THREAD_DIRECTORY_H
@@ -12,14 +12,21 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "thread/claim.h"
+
 struct member;
 
 enum {
     LEAF_ENTRIES = 64
 };
 
+struct entry {
+    struct member *member; /* NULL unless the thread is attached */
+    struct arena_claim claim;
+};
+
 struct leaf {
-    struct member *entries[LEAF_ENTRIES];
+    struct entry entries[LEAF_ENTRIES];
 };
 
 /* All zero when empty. Leaves are made on demand, so a thread pays little for others' arenas. */
@@ -30,7 +37,7 @@ struct directory {
 };
 
 /* NULL if no room was made for that index. */
-static inline struct member **directory_entry(struct directory *directory, size_t index)
+static inline struct entry *directory_entry(struct directory *directory, size_t index)
 {
     if (index < LEAF_ENTRIES) {
         return &directory->first.entries[index];

@@ -52,12 +52,16 @@ static void forget(const struct record *record)
     }
 }
 
-struct record *wfe_thread_find(const wfe_arena_t *arena)
+static struct entry *own_entry(const wfe_arena_t *arena)
 {
     struct identity *const identity = wfe_thread_state.identity;
-    struct member *const *const entry =
-        identity != NULL ? directory_entry(&identity->directory, arena->index) : NULL;
-    return entry != NULL && *entry != NULL ? remember(&(*entry)->record) : NULL;
+    return identity != NULL ? directory_entry(&identity->directory, arena->index) : NULL;
+}
+
+struct record *wfe_thread_find(const wfe_arena_t *arena)
+{
+    const struct entry *const entry = own_entry(arena);
+    return entry != NULL && entry->member != NULL ? remember(&entry->member->record) : NULL;
 }
 
 static void add_vacant(wfe_arena_t *arena, struct member *member)
@@ -78,10 +82,10 @@ static void detach(struct member *member)
     if (member->next != NULL) {
         member->next->link = member->link;
     }
-    *directory_entry(&atomic_load(&member->owner)->directory, arena->index) = NULL;
+    directory_entry(&atomic_load(&member->owner)->directory, arena->index)->member = NULL;
     atomic_store(&member->owner, NULL);
     add_vacant(arena, member);
-    counter_add(&arena->threads, -UINT64_C(1));
+    counter_add(&arena->domain.threads, -UINT64_C(1));
 }
 
 /* The lock is held. The identity itself is not freed. */
@@ -145,6 +149,15 @@ static struct identity *own_identity(void)
     return identity;
 }
 
+/* The lock is held. NULL if there is no memory. */
+static struct identity *identity_with_room(const wfe_arena_t *arena)
+{
+    struct identity *const identity = own_identity();
+    return identity != NULL && wfe_directory_make_room(&identity->directory, arena->index)
+               ? identity
+               : NULL;
+}
+
 /* The lock is held. */
 static void occupy(struct member *member, struct identity *identity)
 {
@@ -154,7 +167,7 @@ static void occupy(struct member *member, struct identity *identity)
         identity->members->link = &member->next;
     }
     identity->members = member;
-    *directory_entry(&identity->directory, arena_of(member->record.domain)->index) = member;
+    directory_entry(&identity->directory, arena_of(member->record.domain)->index)->member = member;
     atomic_store(&member->thread_id, identity->thread_id);
     atomic_store(&member->owner, identity);
     counter_add(&member->attachments, 1);
@@ -180,7 +193,7 @@ static struct member *vacant_member(wfe_arena_t *arena)
 
 static bool is_full(const wfe_arena_t *arena)
 {
-    return counter_get(&arena->threads) >= arena->max_threads;
+    return counter_get(&arena->domain.threads) >= arena->max_threads;
 }
 
 /* A thread is counted before it gets a member, so there are never more members than max_threads. */
@@ -190,18 +203,16 @@ int wfe_thread_attach(wfe_arena_t *arena, struct record **record)
         return EAGAIN;
     }
     wfe_registry_lock();
-    struct identity *const identity = own_identity();
-    const bool has_room =
-        identity != NULL && wfe_directory_make_room(&identity->directory, arena->index);
-    int error = !has_room ? ENOMEM : is_full(arena) ? EAGAIN : 0;
+    struct identity *const identity = identity_with_room(arena);
+    int error = identity == NULL ? ENOMEM : is_full(arena) ? EAGAIN : 0;
     if (error == 0) {
-        counter_add(&arena->threads, 1);
+        counter_add(&arena->domain.threads, 1);
         struct member *const member = vacant_member(arena);
         if (member != NULL) {
             occupy(member, identity);
             *record = remember(&member->record);
         } else {
-            counter_add(&arena->threads, -UINT64_C(1));
+            counter_add(&arena->domain.threads, -UINT64_C(1));
             error = ENOMEM;
         }
     }
@@ -227,16 +238,51 @@ void wfe_thread_detach(struct record *self)
     wfe_registry_unlock();
 }
 
-void wfe_thread_detach_all(wfe_arena_t *arena)
+void wfe_thread_detach_others(wfe_arena_t *arena)
 {
     wfe_registry_lock();
     struct roster roster = roster_start(&arena->domain);
     for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
-        if (record->position != GUEST_POSITION) {
+        if (record->position != GUEST_POSITION && !wfe_thread_owns(record)) {
             detach(member_of(record));
         }
     }
     wfe_registry_unlock();
+}
+
+struct arena_claim *wfe_thread_claim(const wfe_arena_t *arena)
+{
+    if (own_entry(arena) == NULL) {
+        const int saved_errno = errno;
+        wfe_registry_lock();
+        identity_with_room(arena);
+        wfe_registry_unlock();
+        errno = saved_errno;
+    }
+    struct entry *const entry = own_entry(arena);
+    return entry != NULL ? &entry->claim : NULL;
+}
+
+bool wfe_thread_cancel_claims(const wfe_arena_t *arena)
+{
+    bool in_use = false;
+    wfe_registry_lock();
+    for (struct identity *identity = identities; identity != NULL; identity = identity->next) {
+        struct entry *const entry = directory_entry(&identity->directory, arena->index);
+        in_use |=
+            entry != NULL && identity != wfe_thread_state.identity && claim_cancel(&entry->claim);
+    }
+    wfe_registry_unlock();
+    return in_use;
+}
+
+void wfe_thread_drop_claim(const wfe_arena_t *arena)
+{
+    struct entry *const entry = own_entry(arena);
+    if (entry != NULL) {
+        counter_set(&entry->claim.state, 0);
+        entry->claim.domain = NULL;
+    }
 }
 
 /* The lock is held on entry, and not on return. */
@@ -280,7 +326,7 @@ static void recount(wfe_arena_t *arena)
             add_vacant(arena, member);
         }
     }
-    counter_set(&arena->threads, threads);
+    counter_set(&arena->domain.threads, threads);
 }
 
 void wfe_thread_forget_others(void)

@@ -4,6 +4,7 @@
 
 #include "arena/arena.h"
 #include "platform/os.h"
+#include "thread/claim.h"
 
 /* Arena ids are never reused, so an entry that outlives its arena just never matches. */
 struct known_arena {
@@ -29,7 +30,16 @@ bool wfe_thread_owns(const struct record *record);
 /* The caller is not attached. Returns 0, EAGAIN if the arena is full, or ENOMEM. */
 int wfe_thread_attach(wfe_arena_t *arena, struct record **record);
 void wfe_thread_detach(struct record *self);
-void wfe_thread_detach_all(wfe_arena_t *arena);
+void wfe_thread_detach_others(wfe_arena_t *arena);
+
+/* The caller's claim on the arena. Wait-free if it is attached there; if not, it may take the lock,
+ * and gives NULL if there is no memory. */
+struct arena_claim *wfe_thread_claim(const wfe_arena_t *arena);
+/* For an arena's end: cancels other threads' wishes, and tells whether one has a use under way. */
+bool wfe_thread_cancel_claims(const wfe_arena_t *arena);
+/* Ends the caller's own, whatever it is. */
+void wfe_thread_drop_claim(const wfe_arena_t *arena);
+
 /* Detaches threads that are proven dead. One that first attaches in the last rounds of its TLS
  * destructors gets no call at exit. Takes a step for each attached thread in the process. */
 void wfe_thread_reap(void);

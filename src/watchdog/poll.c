@@ -8,8 +8,8 @@
 #include <stdlib.h>
 
 #include "heap/trim.h"
+#include "platform/lock.h"
 #include "platform/timing.h"
-#include "reclaim/cleanup.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
 #include "watchdog/checks.h"
@@ -23,26 +23,21 @@ bool wfe_poll_is_running(void)
     return poll_depth > 0;
 }
 
-/* What its destructors retired should not wait for the next poll, nor should the caller keep a
- * place in the thread table. */
-static void clean_up_and_detach(const wfe_arena_t *arena)
+void wfe_reclaim_leftovers(wfe_arena_t *arena)
+{
+    wfe_thread_reap();
+    /* It starts by helping and advancing. */
+    wfe_destructors_clean_up(&arena->domain, wfe_thread_find(arena));
+}
+
+/* A destructor or the callback may have attached the watchdog's thread, which should not keep a
+ * place in the thread table. What the callback retired should not wait for the next poll. */
+static void give_up_place(const wfe_arena_t *arena)
 {
     struct record *const self = wfe_thread_find(arena);
     if (self != NULL) {
         wfe_cleanup(&self->handle);
         wfe_detach(&self->handle);
-    }
-}
-
-void wfe_reclaim_leftovers(wfe_arena_t *arena)
-{
-    const bool was_attached = wfe_thread_find(arena) != NULL;
-    wfe_thread_reap();
-    struct cleaner cleaner = cleaner_on_request(&arena->domain, NULL);
-    wfe_cleanup_all(&cleaner); /* it starts by helping and advancing */
-    destructors_run();
-    if (!was_attached) {
-        clean_up_and_detach(arena);
     }
 }
 
@@ -115,9 +110,13 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
     struct poll poll = {.thread = pthread_self(), .next = watchdog->polls};
     watchdog->polls = &poll;
     poll_depth++;
+    wfe_cancel_hold(); /* or the poll would stay on the list */
     wfe_watchdogs_unlock();
 
     wfe_reclaim_leftovers(watchdog->arena);
+    if (background) {
+        give_up_place(watchdog->arena);
+    }
     trim_if_above(watchdog->arena, watchdog->config.held_bytes);
     wfe_heap_decay(&watchdog->arena->domain.heap, time_now_ns() / NS_PER_MS);
 
@@ -135,10 +134,11 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
         act(&watchdog->config, report, changed);
     }
     if (background) {
-        clean_up_and_detach(watchdog->arena);
+        give_up_place(watchdog->arena);
     }
 
     wfe_watchdogs_lock();
+    wfe_cancel_allow();
     poll_depth--;
     end_poll(watchdog, &poll);
 }

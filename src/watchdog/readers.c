@@ -12,6 +12,7 @@
 
 #include "platform/os.h"
 #include "platform/timing.h"
+#include "reclaim/parked.h"
 #include "reclaim/scan.h"
 
 _Static_assert(WFE_MAX_THREAD_NAME + 1 == THREAD_NAME_BYTES, "a report holds a thread's name");
@@ -97,27 +98,59 @@ void wfe_readers_note(const struct domain *domain, struct history *history)
     }
 }
 
-/* A list counts for the reader that it is parked under, and for any section that reaches on from an
- * earlier era, provided that they pin all of it. */
-static bool pins_list(const struct record *reader, const struct parked *list)
+/* A list counts for the reader whose record it is in. But a long section may pin the lists of many
+ * later readers, so a list also counts for its pinner, for as many pinners as a report holds. */
+struct pinners {
+    unsigned count;
+    struct {
+        unsigned position;
+        uint64_t bytes;
+    } each[WFE_REPORT_READERS];
+};
+
+static unsigned index_of(const struct pinners *pinners, unsigned position)
 {
-    const uint64_t key = counter_get(&list->key);
-    const struct verdict own = wfe_scan_reader(reader, key);
-    return key != NO_ERA && (key == atomic_load(&reader->handover_era) ||
-                             (is_pinned(counter_get(&list->youngest), own.pin) &&
-                              (own.key == key || own.pin > own.key)));
+    unsigned index = 0;
+    while (index < pinners->count && pinners->each[index].position != position) {
+        index++;
+    }
+    return index;
 }
 
-static uint64_t pinned_bytes(const struct domain *domain, const struct record *reader)
+/* The list's bytes, if the reader pins all of it. */
+static uint64_t bytes_pinned_by(const struct record *reader, const struct parked *list)
 {
-    uint64_t total = 0;
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
+    const uint64_t pin = wfe_scan_reader(reader, counter_get(&list->key)).pin;
+    return is_pinned(counter_get(&list->youngest), pin) ? counter_get(&list->bytes) : 0;
+}
+
+static void find_pinners(const struct domain *domain, struct pinners *pinners)
+{
+    pinners->count = 0;
+    for (unsigned position = 0; position < domain_record_count(domain); position++) {
         const struct record *const record = domain->records[position];
         for (uint64_t left = counter_get(&record->lists_used); left != 0; left &= left - 1) {
             const struct parked *const list = &record->parked[lowest_bit(left)];
-            total += pins_list(reader, list) ? counter_get(&list->bytes) : 0;
+            const unsigned pinner = parked_pinner(list);
+            const unsigned index = index_of(pinners, pinner);
+            if (pinner == NOBODY || pinner == position || index == WFE_REPORT_READERS) {
+                continue;
+            }
+            if (index == pinners->count) {
+                pinners->each[pinners->count].position = pinner;
+                pinners->each[pinners->count++].bytes = 0;
+            }
+            pinners->each[index].bytes += bytes_pinned_by(domain->records[pinner], list);
         }
+    }
+}
+
+static uint64_t pinned_bytes(const struct record *reader, const struct pinners *pinners)
+{
+    const unsigned index = index_of(pinners, reader->position);
+    uint64_t total = index < pinners->count ? pinners->each[index].bytes : 0;
+    for (uint64_t left = counter_get(&reader->lists_used); left != 0; left &= left - 1) {
+        total += bytes_pinned_by(reader, &reader->parked[lowest_bit(left)]);
     }
     return total;
 }
@@ -157,6 +190,8 @@ void wfe_readers_find(const struct domain *domain, const struct history *history
                       wfe_report_t *report)
 {
     const uint64_t now_ns = time_now_ns();
+    struct pinners pinners;
+    find_pinners(domain, &pinners);
     struct holdings holdings;
     struct roster roster = roster_start(domain);
     for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
@@ -167,7 +202,7 @@ void wfe_readers_find(const struct domain *domain, const struct history *history
         if (history != NULL && was_seen(&history->sightings[record->position], &holdings)) {
             reader->stood_ms = (now_ns - history->sightings[record->position].since_ns) / NS_PER_MS;
         }
-        reader->pinned_bytes = pinned_bytes(domain, record);
+        reader->pinned_bytes = pinned_bytes(record, &pinners);
         if (reader->stood_ms != 0 || reader->pinned_bytes != 0) {
             insert(report, reader, history);
         }

@@ -60,11 +60,13 @@ static void await_polls_and_thread(struct watchdog *watchdog)
     }
     if (watchdog->has_thread) {
         watchdog->joining = true;
+        wfe_cancel_hold();
         wfe_wait_begin();
         wfe_watchdogs_unlock();
         pthread_join(watchdog->thread, NULL);
         wfe_watchdogs_lock();
         wfe_wait_end();
+        wfe_cancel_allow();
         watchdog->joining = watchdog->has_thread = false;
         pthread_cond_broadcast(&watchdog->changed);
     }

@@ -12,7 +12,8 @@
 
 enum {
     SEEDS = 80,
-    LIMITED_SEEDS = 40
+    LIMITED_SEEDS = 40,
+    FEW_THREADS = 12
 };
 
 /* The highest share of a bound that any run has used. */
@@ -200,13 +201,15 @@ static void play_phase(struct play *play, const struct phase *phase)
 }
 
 /* With the readers gone, one thread's ordinary work must clear up after all the idle ones. Then it
- * has only its own open batch, and the part of the sealed one that its steps have not reached. */
+ * has only its own open batch, and the part of the sealed one that its steps have not reached.
+ * Beside more than FEW_THREADS it also has what awaits a survey, which is up to two eras' worth. */
 static void wind_down(struct play *play)
 {
     struct stage *const stage = &play->stage;
     const struct plan *const plan = stage->plan;
     const struct phase phase = {.retires = true, .allocates = true};
     const size_t batch_blocks = batch_of(stage->bytes[0]) / stage->bytes[0];
+    const size_t threads = plan->workload.threads;
     end_all_stalls(play);
     actor_run(&play->workers[0], job_unhold_all, stage);
     actor_run(&play->workers[0], job_free_all, stage);
@@ -217,10 +220,12 @@ static void wind_down(struct play *play)
     stage->plan = &calm;
     take_turn(play, &phase, NULL, SIZE_MAX, SIZE_MAX);
     take_turn(play, &phase, &play->workers[0], SIZE_MAX,
-              backlog / 3 + 4 * (plan->workload.threads + 2) * batch_blocks);
+              backlog / 3 + 4 * (threads + 2) * batch_blocks);
     const uint64_t peak = take_turn(play, &phase, &play->workers[0], SIZE_MAX, 2 * batch_blocks);
     stage->plan = plan;
-    expect_within(play, peak, batch_of(stage->bytes[0]) * 3 / 2, "a batch and a half", NULL);
+    const size_t half_batches = 3 + (threads > FEW_THREADS ? 2 * (threads / 4) : 0);
+    expect_within(play, peak, batch_of(stage->bytes[0]) * half_batches / 2, "what one thread needs",
+                  NULL);
 }
 
 static void expect_nothing_left(struct play *play)

@@ -1,10 +1,5 @@
 #include "bound/stage.h"
 
-enum {
-    /* More than it takes to be left with a lease. */
-    LEASE_RUN = 8
-};
-
 size_t stage_objects_ended;
 static _Atomic(void *) root;
 
@@ -227,10 +222,11 @@ void job_begin_stall(void *argument)
     }
 #if HAS_SECTIONS
     /* Every kind starts from a lease, which a section must not mistake for its own beginning. */
-    for (unsigned i = 0; i <= LEASE_RUN; i++) {
+    const size_t run = lease_run(move->stage->arena);
+    for (size_t i = 0; i <= run; i++) {
         (unbounded ? wfe_enter_unbounded : wfe_enter)(self);
         wfe_read(self, &root);
-        if (i < LEASE_RUN || move->kind == IDLE_LEASE || move->kind == IDLE_UNBOUNDED_LEASE) {
+        if (i < run || move->kind == IDLE_LEASE || move->kind == IDLE_UNBOUNDED_LEASE) {
             wfe_leave(self);
         }
     }

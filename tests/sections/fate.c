@@ -2,11 +2,6 @@
 
 #include <time.h>
 
-enum {
-    /* More than it takes to be left with a lease. */
-    LEASE_RUN = 8
-};
-
 void count_call(void *fate)
 {
     atomic_fetch_add((fate_t *)fate, 1);
@@ -71,7 +66,7 @@ void job_leave(void *arena)
 
 void job_lease(void *arena)
 {
-    for (int i = 0; i < LEASE_RUN; i++) {
+    for (size_t left = lease_run(arena); left > 0; left--) {
         job_enter(arena);
         job_leave(arena);
     }
@@ -79,7 +74,7 @@ void job_lease(void *arena)
 
 void job_lease_unbounded(void *arena)
 {
-    for (int i = 0; i < LEASE_RUN; i++) {
+    for (size_t left = lease_run(arena); left > 0; left--) {
         job_enter_unbounded(arena);
         job_leave(arena);
     }

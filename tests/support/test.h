@@ -34,4 +34,13 @@ static inline wfe_stats_t test_stats(const wfe_arena_t *arena)
     return stats;
 }
 
+/* More sections than it takes to be left with a lease; see src/reclaim/lease.h. */
+#if WFE_VERSION >= 10100
+static inline size_t lease_run(const wfe_arena_t *arena)
+{
+    const uint64_t revocations = test_stats(arena).revocations;
+    return 8 + ((size_t)64 << (revocations < 9 ? revocations : 9));
+}
+#endif
+
 #endif

@@ -340,7 +340,7 @@ static void attach_in_destructor(void *block)
     fate++;
 }
 
-static void an_unattached_caller_stays_unattached(void **state)
+static void a_caller_that_a_destructor_attaches_stays_attached(void **state)
 {
     (void)state;
     struct actor caller;
@@ -349,7 +349,7 @@ static void an_unattached_caller_stays_unattached(void **state)
     wfe_retire(wfe_alloc_object(attached(arena), 8, attach_in_destructor));
     reader_start(&caller, barrier_passes, NULL);
     assert_int_equal(fate, 1);
-    assert_int_equal(test_stats(arena).threads, 1);
+    assert_int_equal(test_stats(arena).threads, 2);
     actor_stop(&caller);
     finish_arena(arena);
     assert_int_equal(wfe_barrier(NULL, -1), 0);
@@ -438,7 +438,7 @@ int main(void)
         cmocka_unit_test(several_wait_at_once),
         cmocka_unit_test(a_barrier_waits_for_a_destructor_that_runs_elsewhere),
         cmocka_unit_test(a_destructor_may_wait_for_all_but_itself),
-        cmocka_unit_test(an_unattached_caller_stays_unattached),
+        cmocka_unit_test(a_caller_that_a_destructor_attaches_stays_attached),
         cmocka_unit_test(both_finish_under_constant_load),
         cmocka_unit_test(waiting_takes_little_processor_time),
         cmocka_unit_test(a_child_does_not_wait_for_threads_that_it_lacks),

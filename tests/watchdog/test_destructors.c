@@ -86,7 +86,7 @@ static void a_destructor_that_attaches_leaves_no_reservation(void **state)
     fixture_close(fixture);
 }
 
-static void a_poll_detaches_only_if_it_attached(void **state)
+static void a_poll_follows_its_destructors_and_keeps_their_handle(void **state)
 {
     (void)state;
     struct fixture *const fixture = fixture_open(&(wfe_config_t){.max_threads = 1});
@@ -95,11 +95,9 @@ static void a_poll_detaches_only_if_it_attached(void **state)
     retire_and_detach(arena, make_object(arena, retire_content, child));
     watch(fixture, (wfe_watchdog_config_t){0});
     const wfe_stats_t stats = poll_now(fixture).stats;
-    assert_int_equal(stats.threads, 0);
+    assert_int_equal(stats.threads, 1);
     assert_int_equal(stats.retired_blocks, 0);
     assert_int_equal(stats.live_blocks, 0);
-
-    assert_non_null(wfe_attach(arena));
     assert_int_equal(poll_now(fixture).stats.threads, 1);
     fixture_close(fixture);
 }
@@ -141,7 +139,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(another_arenas_destructor_cannot_detach_inside_a_container_call),
         cmocka_unit_test(a_destructor_that_attaches_leaves_no_reservation),
-        cmocka_unit_test(a_poll_detaches_only_if_it_attached),
+        cmocka_unit_test(a_poll_follows_its_destructors_and_keeps_their_handle),
         cmocka_unit_test(the_background_thread_detaches_after_the_callback),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

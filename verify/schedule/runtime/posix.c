@@ -75,21 +75,21 @@ bool __wrap_wfe_membarrier_register(void)
     return true;
 }
 
-bool __wrap_wfe_membarrier(void)
+int __wrap_wfe_membarrier(void)
 {
     synchronize(NULL, __builtin_return_address(0));
     memory_membarrier();
-    return true;
+    return 0;
 }
 
-/* Time is the steps that the actors have taken. Some hundreds of them make a flush old. */
+/* Time is the steps that the actors have taken. Some hundreds of them make a pause. */
 uint64_t __wrap_wfe_ticks(void)
 {
     uint64_t steps = 0;
     for (const struct actor *actor = actors; actor < actors + MAX_ACTORS; actor++) {
         steps += actor->steps;
     }
-    return steps * (PACE_TICKS / 512);
+    return steps * (PAUSE_TICKS / 512);
 }
 
 __typeof__(pthread_once) __real_pthread_once;

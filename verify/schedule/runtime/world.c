@@ -12,6 +12,9 @@ void world_open(wfe_config_t config)
     config.backend = &shadow_backend;
     arena = wfe_arena_create(&config);
     REQUIRE(arena != NULL, "%s", wfe_last_error());
+    if (arena->domain.leases) {
+        arena->domain.lease_price = 1; /* a trial is too short to earn one at the real price */
+    }
 }
 
 wfe_thread_t *attached(void)

@@ -1,7 +1,7 @@
 /* Threads read, replace, hold and wait for a few items, under random schedules. */
 #include <errno.h>
 
-#include "reclaim/section.h"
+#include "reclaim/lease.h"
 #include "scenarios/items.h"
 
 enum {

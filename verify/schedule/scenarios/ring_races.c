@@ -123,7 +123,7 @@ static void race_ring_add(void)
     scene_close();
 }
 
-/* Parks a batch in one of the owner's lists, and leaves the reader pinning it. */
+/* Parks a batch in one of the reader's lists, and leaves the reader pinning it. */
 static void park_batch(void)
 {
     make_stock(BATCH_MIN_BLOCKS);
@@ -147,7 +147,7 @@ static void race_busy_list(void)
         LISTS = 3
     };
     scene_open((wfe_config_t){.limit_bytes = SCENE_LIMIT});
-    const struct record *const record = owner_record();
+    const struct record *const record = scene.records[reader->index];
     scene.way = IN_SLOT;
     for (unsigned list = 0; list < LISTS; list++) {
         park_batch();
@@ -160,8 +160,8 @@ static void race_busy_list(void)
     pause_at_any(cleaner, is_watched);
     memory_flush(cleaner);
     const uint64_t ticket = arena->domain.ticket;
-    actor_do(reader, retire_batches);
-    actor_do(reader, retire_batches);
+    actor_do(owner, retire_batches);
+    actor_do(owner, retire_batches);
     REQUIRE(arena->domain.ticket >> 32 > (ticket >> 32) + 1, "a stalled thread stops the rounds");
     for (const struct parked *list = record->parked; list < record->parked + PARKED_LISTS; list++) {
         REQUIRE(list->busy || list->count == 0, "the rounds missed an idle thread's list");

@@ -1,6 +1,6 @@
 #include "scenarios/scene.h"
 
-#include "reclaim/section.h"
+#include "reclaim/lease.h"
 
 struct scene scene;
 
@@ -40,7 +40,7 @@ void replace_and_clean_up(struct item *next)
 
 void take_lease(void)
 {
-    for (unsigned i = 0; i < LEASE_ENTRIES; i++) {
+    for (unsigned i = 0; i < LEASE_ENTRIES || i < arena->domain.lease_price; i++) {
         actor_do(reader, begin_reading);
         actor_do(reader, end_reading);
     }

@@ -238,7 +238,7 @@ static void race_lease(void)
     actor_begin(cleaner, retire_and_clean_up);
     pause_at_any(cleaner, is_step_of_revoking);
     actor_finish(reader);
-    count_if(reader_record()->entered_era == lease, EVENT_LEASED);
+    count_if(reader_record()->earning.era == lease, EVENT_LEASED);
     actor_finish(cleaner);
     count_outcome();
     item_use(scene.found);

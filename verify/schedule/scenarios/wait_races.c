@@ -119,7 +119,7 @@ static void synchronize_and_free(struct actor *self)
 /* As in race_lease(), the loads that wait out a running reader are left out. */
 static bool is_step_of_waiting(const struct actor *actor)
 {
-    const bool may_spin = scene.records[reader->index]->entries > 1;
+    const bool may_spin = scene.records[reader->index]->earning.in_era > 1;
     return is_write(actor) || ((!may_spin || arena->domain.revocations > 0) && is_watched(actor));
 }
 

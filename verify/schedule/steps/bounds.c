@@ -23,8 +23,10 @@ enum {
     SECTION_WITHDRAW = 4,
     HOLD_ANY = 2,
     HOLD_TAKE_BACK = 4,
-    /* wfe_parked_take(), without its scan. */
-    PARKED_TAKE = 13
+    IS_CROWD = 1,
+    IS_RIPE = IS_CROWD + 2,
+    /* wfe_parked_take(), without its verdict. */
+    PARKED_TAKE = 16
 };
 
 enum {
@@ -41,7 +43,7 @@ static struct heap_shape heap_of(struct shape shape)
     return (struct heap_shape){.chunks = shape.chunks, .has_tables = shape.has_holds};
 }
 
-static uint64_t walk(struct shape shape)
+static uint64_t roster(struct shape shape)
 {
     return 1 + parts(shape.records, WORD_BITS);
 }
@@ -98,7 +100,7 @@ uint64_t bound_follow(struct shape shape)
 uint64_t bound_enter(struct shape shape)
 {
     (void)shape;
-    const uint64_t decide_on_lease = 2;
+    const uint64_t decide_on_lease = 3;
     return 2 + IS_CURRENT + 4 + decide_on_lease;
 }
 
@@ -126,19 +128,46 @@ uint64_t bound_advance(struct shape shape)
     const uint64_t produce_result = 8 * slow_rounds(shape) + 1 + 2 * HANDOVER_TRIES + COUNTER;
     const uint64_t help_thread = 9 + produce_result + 3;
     const uint64_t drop_lease = 3 + SECTION_WITHDRAW;
-    return 2 + walk(shape) + shape.records * help_thread + 1 + drop_lease;
+    return 2 + roster(shape) + shape.records * help_thread + 1 + drop_lease;
+}
+
+static uint64_t scan_record(struct shape shape)
+{
+    const uint64_t note_sections = 9;
+    return 1 + 3 + shape.slots + note_sections + 2;
 }
 
 uint64_t bound_scan(struct shape shape)
 {
-    const uint64_t note_sections = 8;
-    const uint64_t note_record = 3 + shape.slots + note_sections + 2;
-    return 2 + 2 * walk(shape) + shape.records * (1 + note_record);
+    return 3 + 2 * roster(shape) + shape.records * scan_record(shape);
+}
+
+static uint64_t judge(struct shape shape)
+{
+    const uint64_t look_up = 6;
+    return look_up + bound_scan(shape);
+}
+
+static uint64_t survey(struct shape shape)
+{
+    const uint64_t publish = 4 + 3 * SURVEY_ERAS;
+    return 1 + bound_scan(shape) + publish;
+}
+
+/* A guest takes two more steps. */
+static uint64_t advance(struct shape shape)
+{
+    return 2 + bound_advance(shape);
+}
+
+static uint64_t count_batches(struct shape shape)
+{
+    return 4 + larger(advance(shape), survey(shape));
 }
 
 static uint64_t helper_claims(struct shape shape)
 {
-    return 1 + walk(shape) + 3 * shape.records;
+    return 1 + roster(shape) + 3 * shape.records;
 }
 
 static uint64_t helper_needs(struct shape shape)
@@ -151,54 +180,73 @@ static uint64_t helper_needs(struct shape shape)
 
 static uint64_t find_claimed(struct shape shape)
 {
-    return walk(shape) + shape.records * (4 + 2 * shape.slots) + helper_claims(shape);
+    return shape.records * (4 + 2 * shape.slots) + helper_claims(shape);
 }
 
-/* As if no other block shared its list, or its entry in the ledger. */
-static uint64_t settle_block(struct shape shape)
+/* A list is either tried as an open one, or as a new one. */
+static const uint64_t PARKED_ADD = 2 + 8 * PARKED_LISTS + 6 + 4 + 7 + 1;
+
+/* One block of a hand, which finds its list once for all of them. */
+static uint64_t settle_in_hand(struct shape shape)
 {
     const uint64_t answers_to = shape.records * (shape.slots + 2);
-    const uint64_t parked_add = 2 + 7 * PARKED_LISTS + 6 + 11 + 1;
-    const uint64_t park = parked_add + bound_marks_add(heap_of(shape));
     const uint64_t reclaim = bound_cache_frees(heap_of(shape), 1) + 2 * COUNTER;
-    const uint64_t is_kept = HOLD_ANY + 4 + HOLD_TAKE_BACK + helper_needs(shape);
-    return answers_to + 1 + (shape.has_holds ? is_kept : 0) + larger(park, reclaim);
+    const uint64_t is_kept = 2 * HOLD_ANY + 4 + HOLD_TAKE_BACK + 1 + 2 * helper_needs(shape);
+    return answers_to + 1 + (shape.has_holds ? is_kept : 0) +
+           larger(1 + bound_marks_add(heap_of(shape)), reclaim);
 }
 
+/* A block that is alone in its hand is either parked or reclaimed. */
+static uint64_t settle_block(struct shape shape)
+{
+    const uint64_t park = PARKED_ADD + 2 + bound_marks_add(heap_of(shape));
+    return larger(settle_in_hand(shape), shape.records * (shape.slots + 2) + park);
+}
+
+/* The caller ends by looking for ready objects. */
 static uint64_t cleanup_unheld(struct shape shape)
 {
-    return 1 + helper_claims(shape) + settle_block(shape);
+    return 1 + helper_claims(shape) + settle_block(shape) + 1;
 }
 
-/* Under one scan, and in two parts. A try that fails has seen another thread take an entry. */
-static uint64_t ring_collect(struct shape shape, uint64_t entries)
+/* In one or two parts. A try that fails has seen another thread take an entry. */
+static uint64_t ring_hands(uint64_t entries, uint64_t per_hand, uint64_t per_block)
 {
     const uint64_t try = 2 + COUNTER + 1;
-    const uint64_t per_entry = larger(1 + settle_block(shape), try + HAND_BLOCKS + COUNTER);
-    const uint64_t hands = entries / HAND_BLOCKS + 2;
-    return 3 + bound_scan(shape) + hands * (try + find_claimed(shape)) + entries * per_entry + 2;
+    const uint64_t per_entry = larger(1 + per_block, try + HAND_BLOCKS + COUNTER);
+    return (entries / HAND_BLOCKS + 2) * (try + per_hand) + entries * per_entry + 2;
 }
 
-static uint64_t whole_ring(struct shape shape)
+static uint64_t ring_drain(struct shape shape)
 {
-    return ring_collect(shape, ring_entries(BATCH_MAX_BLOCKS));
+    return 3 + IS_RIPE + judge(shape) +
+           ring_hands(BATCH_MAX_BLOCKS, find_claimed(shape) + PARKED_ADD, settle_in_hand(shape));
 }
 
-static uint64_t parked_mark(struct shape shape)
+/* A hand that finds no list is spilled a block at a time. */
+static uint64_t ring_take(struct shape shape)
 {
-    return 2 + bound_scan(shape) + PARKED_LISTS * (1 + 4);
+    return 4 + RETIRE_ERA +
+           ring_hands(ring_entries(BATCH_MAX_BLOCKS), PARKED_ADD, bound_marks_add(heap_of(shape)));
 }
+
+static uint64_t mark_moved(struct shape shape)
+{
+    return 2 + PARKED_LISTS * (4 + 2 * scan_record(shape));
+}
+
+static const uint64_t MARK_RIPE = 1 + PARKED_LISTS * (2 + IS_RIPE + 2);
 
 /* Other threads may refill a list with a single block each time, so a hand may be that small. */
 static uint64_t drained_block(struct shape shape)
 {
-    return PARKED_TAKE + bound_scan(shape) + find_claimed(shape) + 1 + settle_block(shape);
+    return PARKED_TAKE + judge(shape) + find_claimed(shape) + 1 + settle_block(shape);
 }
 
 /* The steps of wfe_round_drain() that find nothing. */
 static uint64_t drain_in_vain(struct shape shape)
 {
-    return 1 + shape.records * (1 + PARKED_LISTS * PARKED_TAKE);
+    return roster(shape) + shape.records * (9 + PARKED_LISTS * PARKED_TAKE);
 }
 
 static uint64_t swept_block(struct shape shape)
@@ -223,12 +271,26 @@ static uint64_t end_of_sweep(struct shape shape)
            find_claimed(shape);
 }
 
-/* The round. A guest takes two more steps to advance. */
+/* The round. */
 
 static uint64_t round_visit(struct shape shape)
 {
-    const uint64_t visit_ring = 2 + RETIRE_ERA + 2 + bound_advance(shape) + whole_ring(shape) + 2;
-    return 4 + 2 * parked_mark(shape) + visit_ring;
+    return 4 + 2 + ring_take(shape) + mark_moved(shape) + MARK_RIPE + 4;
+}
+
+/* A hand of the caller's own lists. */
+static uint64_t drain_ripe(struct shape shape)
+{
+    return 1 + MARK_RIPE + drained_block(shape) + HAND_BLOCKS * settle_in_hand(shape);
+}
+
+static const uint64_t SEAL = 2 + RETIRE_ERA + 2;
+
+/* Without what it takes from other threads. */
+static uint64_t flush(struct shape shape)
+{
+    return 2 * ring_drain(shape) + SEAL + 1 + shape.records * (4 + mark_moved(shape)) + MARK_RIPE +
+           advance(shape) + 1 + IS_CROWD + survey(shape);
 }
 
 /* A sweep that passes the quota leaves nothing to drain, and a drain passes it by less. */
@@ -248,17 +310,18 @@ static uint64_t debt(uint64_t bytes)
 
 uint64_t bound_retire(struct shape shape)
 {
-    const uint64_t seal = RETIRE_ERA + 2 + bound_advance(shape);
-    const uint64_t arm = 5;
-    return 5 + 2 + 2 * ring_collect(shape, BATCH_MAX_BLOCKS) + seal +
-           pay(shape, debt(STEP_BYTES + shape.block_bytes)) + arm;
+    const uint64_t arm = IS_CROWD + 5;
+    const uint64_t no_flush = ring_drain(shape) + SEAL + count_batches(shape) + drain_ripe(shape);
+    return 5 + IS_CROWD + 3 + larger(2 + flush(shape), no_flush) +
+           pay(shape, debt(STEP_BYTES + shape.block_bytes)) + arm + 1;
 }
 
 uint64_t bound_retire_as_guest(struct shape shape)
 {
     const uint64_t try_to_attach = 1;
-    return try_to_attach + 6 + RETIRE_ERA + 2 + bound_advance(shape) + bound_scan(shape) +
-           find_claimed(shape) + settle_block(shape) + pay(shape, debt(shape.block_bytes));
+    return try_to_attach + 8 + IS_CROWD + RETIRE_ERA + count_batches(shape) + judge(shape) +
+           find_claimed(shape) + settle_block(shape) + drain_ripe(shape) +
+           pay(shape, debt(shape.block_bytes)) + 1;
 }
 
 /* A block that must wait costs more than one that goes at once. */
@@ -266,7 +329,7 @@ uint64_t bound_free(struct shape shape)
 {
     const uint64_t by_shortcut = 2;
     const uint64_t detain = 1 + COUNTER + 2 + cleanup_unheld(shape);
-    return by_shortcut + 2 + HOLD_ANY + helper_needs(shape) + detain;
+    return by_shortcut + 3 + HOLD_ANY + helper_needs(shape) + detain;
 }
 
 uint64_t bound_hold(struct shape shape)
@@ -281,7 +344,7 @@ uint64_t bound_unhold(struct shape shape)
 
 uint64_t bound_alloc(struct shape shape)
 {
-    const uint64_t assist = 1 + bound_advance(shape) + pay(shape, FAVOUR_BLOCKS);
+    const uint64_t assist = 1 + IS_CROWD + count_batches(shape) + pay(shape, FAVOUR_BLOCKS) + 1;
     return 5 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
 }
 
@@ -292,14 +355,11 @@ static uint64_t ledger_retired(struct shape shape)
 
 static uint64_t cleanup_round(struct shape shape)
 {
-    const uint64_t collect_rings =
-        1 + parts(shape.records, WORD_BITS) * (RETIRE_ERA + bound_advance(shape) + 1) +
-        shape.records * (1 + whole_ring(shape));
+    const uint64_t collect = shape.records * (3 + ring_take(shape) + MARK_RIPE);
     const uint64_t drain = drain_in_vain(shape) + ROUND_BLOCKS * drained_block(shape) +
                            HAND_BLOCKS * settle_block(shape);
     const uint64_t sweep = ROUND_BLOCKS * swept_page(shape) + end_of_sweep(shape);
-    return ledger_retired(shape) + 1 + collect_rings + 1 + shape.records * parked_mark(shape) +
-           drain + sweep + 3;
+    return ledger_retired(shape) + 1 + flush(shape) + collect + drain + sweep + 4;
 }
 
 static uint64_t blocks_in_full_bins(void)

@@ -63,7 +63,8 @@ void protect_once(struct actor *self)
 static void scan_once(struct actor *self)
 {
     (void)self;
-    scan_for(&arena->domain, arena->domain.clock.era);
+    struct verdict verdict;
+    wfe_scan(&arena->domain, &arena->domain.clock.era, &verdict, 1);
 }
 
 static void protect_value(struct actor *self)

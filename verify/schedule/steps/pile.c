@@ -92,21 +92,23 @@ static void retire(struct actor *actor, struct stack *from, unsigned count)
     }
 }
 
-static void set_guest_lists_busy(bool busy)
+static void set_lists_busy(const struct verdict *verdict, bool busy)
 {
     for (unsigned index = 0; index < PARKED_LISTS; index++) {
-        arena->domain.records[GUEST_POSITION]->parked[index].busy = busy;
+        arena->domain.records[verdict->reader]->parked[index].busy = busy;
     }
 }
 
-/* What guests leave when all their lists are busy, without the rounds that they would pay for. */
+/* What guests leave when all of a reader's lists are busy, without the rounds that they would pay
+ * for. */
 static void spill(struct stack *from, uint64_t retire_era)
 {
     struct domain *const domain = &arena->domain;
-    struct cleaner cleaner = cleaner_in_passing(domain, NULL);
-    struct verdict verdict = scan_for(domain, retire_era);
-    verdict.by_value = false; /* no slot has one of these addresses */
-    set_guest_lists_busy(true);
+    struct cleaner cleaner = {.domain = domain};
+    struct verdict verdict;
+    wfe_scan(domain, &retire_era, &verdict, 1);
+    verdict.values_end = 0; /* no slot has one of these addresses */
+    set_lists_busy(&verdict, true);
     while (from->count > 0) {
         struct hand hand = {.generation = ledger_generation(domain)};
         while (hand.count < HAND_BLOCKS && from->count > 0) {
@@ -117,7 +119,7 @@ static void spill(struct stack *from, uint64_t retire_era)
         ledger_enter(domain, NULL, hand.generation, hand.count);
         wfe_settle(&cleaner, &hand, &verdict);
     }
-    set_guest_lists_busy(false);
+    set_lists_busy(&verdict, false);
 }
 
 void pile_up(const struct operation *operation, struct setting setting, void (*meanwhile)(void))

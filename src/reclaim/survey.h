@@ -1,0 +1,25 @@
+/* Getting a verdict: when to ask for one, and whether a scan that is made already will do. */
+#ifndef WFE_RECLAIM_SURVEY_H
+#define WFE_RECLAIM_SURVEY_H
+
+#include "reclaim/hand.h"
+#include "reclaim/scan.h"
+
+/* Whether blocks that were retired in `era` should get their verdict now. Any answer is safe. */
+bool wfe_is_ripe(const struct cleaner *cleaner, uint64_t era);
+
+/* Gives the verdict for `era`, on blocks that were retired by the era `latest`. It comes from the
+ * survey if that began later, and otherwise from wfe_judge_each(). */
+struct verdict wfe_judge(const struct cleaner *cleaner, uint64_t era, uint64_t latest);
+
+/* Scans. If an idle thread's lease is in the way, it revokes the lease and scans once more. */
+void wfe_judge_each(const struct cleaner *cleaner, const uint64_t *eras, struct verdict *verdicts,
+                    unsigned count);
+
+/* Scans for all threads: for the last SURVEY_ERAS eras that the clock has left. */
+void wfe_survey(const struct cleaner *cleaner);
+
+/* For the child of a fork, in which a thread may have vanished while it wrote the survey. */
+void wfe_survey_repair(struct domain *domain);
+
+#endif
