@@ -140,8 +140,7 @@ static void histories_with_scans_are_linearizable(void **state)
     }
 }
 
-/* Every value is a box with its key's number, plus 1. A full arena may refuse a box or a new key.
- */
+/* Every value is a box with its key's number plus 1. A full arena may refuse a box or a key. */
 static bool put_box(uint64_t key)
 {
     wfe_thread_t *const self = wfe_attach(shared.arena);
@@ -249,7 +248,10 @@ static void the_same_holds_at_the_limit(void **state)
 {
     (void)state;
     for (uint64_t seed = 3; seed <= 9; seed += 6) {
-        run_tides(seed, (wfe_config_t){.limit_bytes = 256 << 10, .flags = WFE_RESERVE});
+        /* So few threads can all attach to a full arena. */
+        run_tides(seed, (wfe_config_t){.limit_bytes = 256 << 10,
+                                       .max_threads = THREADS + 1,
+                                       .flags = WFE_RESERVE});
     }
     assert_true(shared.refusals != 0);
 }

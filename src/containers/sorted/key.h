@@ -89,6 +89,13 @@ CONTAINER_INLINE uint64_t key_slice(const struct sorted_key *key, size_t skip)
     return slice_at(key->bytes, key->size, skip);
 }
 
+/* The last eight of the key's first `size` bytes as a number, or all of them. `size` is not 0. */
+CONTAINER_INLINE uint64_t key_prefix_end(const struct sorted_key *key, size_t size)
+{
+    return size <= SLICE_BYTES ? key->head >> BYTE_BITS * (SLICE_BYTES - size)
+                               : slice_load(key->bytes + size - SLICE_BYTES);
+}
+
 static inline size_t size_min(size_t a, size_t b)
 {
     return a < b ? a : b;

@@ -40,7 +40,10 @@ struct sorted_node {
     uint16_t skip; /* the bytes before the slices: 0 if any key is short */
     union {
         const struct sorted_node *sources[2]; /* a leaf's; see values.c */
-        unsigned height;                      /* an inner node's: 1 is just above the leaves */
+        struct {                              /* an inner node's */
+            unsigned height;                  /* 1 is just above the leaves */
+            uint64_t prefix_end; /* the last eight bytes of its prefix, or all of them */
+        };
     };
     /* Unused slices are all ones. */
     union {
@@ -62,6 +65,13 @@ struct sorted_rank {
     unsigned index; /* how many of the node's keys come before it */
     bool equal;     /* the next one is the key itself */
     bool outside;   /* it lacks the node's prefix */
+};
+
+/* What a search wants of a node. */
+enum sorted_quest {
+    QUEST_LINK,  /* of an inner node */
+    QUEST_PLACE, /* in a leaf */
+    QUEST_KEY    /* in a leaf: only a rank that is `equal` need be right */
 };
 
 static inline bool node_is_wide(const struct sorted_node *node)
@@ -153,18 +163,31 @@ CONTAINER_INLINE struct sorted_rank narrow_rank(const struct sorted_node *node,
                                 .equal = key->size == node->key_size};
 }
 
+/* As key_against_prefix(), for the node's prefix. Any of its keys has that. A leaf's search reads
+ * key `index` anyway, and an inner node's mostly has only the end of the prefix left to compare. */
+CONTAINER_INLINE int key_against_node(const struct sorted_key *key, const struct sorted_node *node,
+                                      size_t known, enum sorted_quest quest, unsigned index)
+{
+    const size_t skip = node->skip;
+    if (quest == QUEST_LINK && skip - known <= SLICE_BYTES && key->size >= skip) {
+        const uint64_t own = key_prefix_end(key, skip);
+        return own == node->prefix_end ? 0 : own < node->prefix_end ? -1 : 1;
+    }
+    const unsigned witness = quest == QUEST_LINK ? 0 : index - (index == node->keys);
+    return key_against_prefix(key, ref_block(node->wide.refs[witness]), known, skip);
+}
+
 /* `key` and the node's keys are known to agree in their first `known` bytes. */
-CONTAINER_INLINE struct sorted_rank
-wide_rank(const struct sorted_node *node, const struct sorted_key *key, size_t known, bool is_leaf)
+CONTAINER_INLINE struct sorted_rank wide_rank(const struct sorted_node *node,
+                                              const struct sorted_key *key, size_t known,
+                                              enum sorted_quest quest)
 {
     const size_t skip = node->skip;
     const unsigned keys = node->keys;
     const uint64_t slice = key_slice(key, skip);
     unsigned low = slices_below(node->wide.slices, WIDE_WORDS, slice);
-    if (skip > known) {
-        /* Any key has the prefix. Take the one that is needed anyway, or the likeliest cached. */
-        const sorted_ref_t witness = node->wide.refs[is_leaf ? low - (low == keys) : 0];
-        const int order = key_against_prefix(key, ref_block(witness), known, skip);
+    if (skip > known && (quest != QUEST_KEY || (low < keys && node->wide.slices[low] == slice))) {
+        const int order = key_against_node(key, node, known, quest, low);
         if (order != 0) {
             return (struct sorted_rank){.index = order < 0 ? 0 : keys, .outside = true};
         }

@@ -173,6 +173,10 @@ static struct sorted_node *build(struct change *change, const struct sorted_entr
         }
     }
     node_set_keys(node, key_count);
+    if (is_inner && node->skip != 0) {
+        const struct sorted_key first = node_key(node, 0);
+        node->prefix_end = key_prefix_end(&first, node->skip);
+    }
     for (unsigned i = 0; i < count; i++) {
         atomic_init(node_words(node) + i, entries[i].word);
     }

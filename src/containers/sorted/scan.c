@@ -21,7 +21,10 @@ enum {
     /* The entry that the cursor leaves is needed until the next one is safe. */
     CURSOR_SLOTS = 2,
     /* A leaf takes about as long to come from memory as this many take to visit. */
-    PREFETCH_LEAVES = 3
+    PREFETCH_LEAVES = 2,
+    /* A search asks for one line of so many more. Their addresses are then translated while it
+     * waits for its own leaf, which costs a short scan next to nothing. */
+    TOUCHED_LEAVES = 5
 };
 
 typedef bool visit_t(const void *key, size_t key_size, void *value, void *context);
@@ -64,6 +67,17 @@ static void prefetch_leaves(const struct cursor *cursor, int first)
     }
 }
 
+static void touch_leaves(const struct cursor *cursor, const struct sorted_path *path)
+{
+    const struct sorted_node *const parent = path->nodes[1];
+    for (int ahead = 1; ahead <= TOUCHED_LEAVES; ahead++) {
+        const unsigned link = path->indexes[1] + (unsigned)(ahead * cursor->direction);
+        if (link <= parent->keys) {
+            __builtin_prefetch(link_node(link_glance(node_words(parent) + link)));
+        }
+    }
+}
+
 /* Goes from the path's node of that height to the first key under it, in the scan's direction. */
 static bool descend_edge(struct cursor *cursor, struct sorted_path *path, unsigned height)
 {
@@ -72,6 +86,8 @@ static bool descend_edge(struct cursor *cursor, struct sorted_path *path, unsign
             return false;
         }
     }
+    node_prefetch(path->nodes[0]);
+    touch_leaves(cursor, path);
     cursor->index = cursor->direction > 0 ? 0 : path->nodes[0]->keys - 1;
     return true;
 }
@@ -100,6 +116,7 @@ static bool seek(struct cursor *cursor, struct sorted_path *path)
     if (wfe_sorted_descend(cursor->map, cursor->self, &cursor->key, path, &rank) == NULL) {
         return false;
     }
+    touch_leaves(cursor, path);
     const int index = (int)rank.index;
     cursor->index = cursor->direction > 0 ? index + (rank.equal && cursor->skips_key)
                                           : index - 1 + (rank.equal && !cursor->skips_key);

@@ -94,8 +94,8 @@ CONTAINER_INLINE bool path_take(struct sorted_path *path, unsigned height, unsig
     return path->nodes[height - 1] != NULL;
 }
 
-/* Inside a section: finds the leaf for `key`, and its rank there. Fills in `path` unless it is
- * NULL. Gives NULL if the walk has lapsed. */
+/* Inside a section: finds the leaf for `key`, and its rank there. Fills in `path`; with NULL, the
+ * rank is only as QUEST_KEY wants it. Gives NULL if the walk has lapsed. */
 CONTAINER_INLINE struct sorted_node *sorted_descend(const wfe_sorted_t *map, wfe_thread_t *self,
                                                     const struct sorted_key *key,
                                                     struct sorted_path *path,
@@ -112,7 +112,7 @@ CONTAINER_INLINE struct sorted_node *sorted_descend(const wfe_sorted_t *map, wfe
     }
     for (unsigned height = node->height; height != 0; height--) {
         const struct sorted_rank found =
-            node_is_wide(node) ? wide_rank(node, key, known, false) : narrow_rank(node, key);
+            node_is_wide(node) ? wide_rank(node, key, known, QUEST_LINK) : narrow_rank(node, key);
         const unsigned index = found.index + found.equal;
         /* All that lies between two keys has their prefix. */
         if (node->skip > known && index != 0 && index != node->keys) {
@@ -132,7 +132,8 @@ CONTAINER_INLINE struct sorted_node *sorted_descend(const wfe_sorted_t *map, wfe
         path->nodes[0] = node;
         path->walk = walk;
     }
-    *rank = node_is_wide(node) ? wide_rank(node, key, known, true) : narrow_rank(node, key);
+    const enum sorted_quest quest = path != NULL ? QUEST_PLACE : QUEST_KEY;
+    *rank = node_is_wide(node) ? wide_rank(node, key, known, quest) : narrow_rank(node, key);
     return node;
 }
 
