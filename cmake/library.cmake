@@ -21,6 +21,10 @@ else()
   set_source_files_properties(arenas/mimalloc.c PROPERTIES COMPILE_DEFINITIONS WFE_NO_MIMALLOC)
 endif()
 
+# The gdb command takes the layout from these files, so they have debug information in any build.
+set_source_files_properties(src/arena/registry.c src/heap/size_class.c src/watchdog/state.c
+                            PROPERTIES COMPILE_OPTIONS "-g;-fno-eliminate-unused-debug-types")
+
 # A parent project that names neither a build type nor a level would get libwfe unoptimised.
 get_directory_property(wfe_parent_options COMPILE_OPTIONS)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND

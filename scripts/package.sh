@@ -3,7 +3,7 @@
 set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
-need_library_tools g++ clang git pkg-config binutils dpkg-dev file doxygen
+need_library_tools g++ clang git pkg-config binutils dpkg-dev file doxygen gdb
 build package
 cd "$root/build/package"
 rm -f libwfe_*.deb libwfe-*.tar.gz

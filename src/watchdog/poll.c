@@ -54,6 +54,7 @@ static void check(struct watchdog *watchdog, wfe_report_t *report)
 {
     wfe_report_take(watchdog->arena, watchdog, report);
     wfe_readers_note(&watchdog->arena->domain, &watchdog->history);
+    watchdog->polled_ns = time_now_ns();
     watchdog->alarms = wfe_checks_run(&watchdog->config, &watchdog->history, report);
     wfe_watchdog_refuse(watchdog, !watchdog_is_stopping(watchdog) &&
                                       (watchdog->alarms & watchdog->config.refuse_on) != 0);

@@ -26,6 +26,7 @@ struct watchdog {
 
     /* Under the lock. */
     struct history history;
+    uint64_t polled_ns; /* for wfe-gdb.py, since a core does not say what time it is */
     unsigned alarms, notified_alarms;
     bool refusing, has_thread, joining;
     bool ended;        /* it is off its arena, which may be gone */

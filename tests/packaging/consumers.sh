@@ -115,6 +115,8 @@ if is_debian; then
     with_pkg_config "$work/deb"
     with_cmake found-deb -DCMAKE_PREFIX_PATH="$work/deb/usr"
     [ -f deb/usr/share/man/man3/wfe_protect.3 ] || die "the .deb lacks the man pages"
+    library=$(find deb -type f -name 'libwfe.so.*' ! -name '*.py' -printf '/%P')
+    [ -f "deb/usr/share/gdb/auto-load$library-gdb.py" ] || die "gdb would not find the .deb's command"
 fi
 
 # A repository of the tree as it is now, so that uncommitted work is what gets tested.
@@ -146,14 +148,18 @@ quietly cmake -S source -B fetched -DCMAKE_C_FLAGS= -DCMAKE_BUILD_TYPE=Debug
 [ -z "$(levels fetched src/api/alloc.c)" ] || die "libwfe overrode the consumer's build type"
 
 say "on a machine without mimalloc: WFE_MIMALLOC=OFF, and a fully static program"
-bare=(-DCMAKE_FIND_ROOT_PATH="$work/nothing" -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}=ONLY)
-quietly cmake -S "$root" -B bare -DWFE_BUILD_TESTS=OFF -DWFE_MIMALLOC=OFF "${bare[@]}"
+bare=(-DCMAKE_FIND_ROOT_PATH="$work/nothing" -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}"=ONLY")
+quietly cmake -S "$root" -B bare -DWFE_BUILD_TESTS=OFF -DWFE_MIMALLOC=OFF "${bare[@]}" \
+    -DCMAKE_BUILD_TYPE=MinSizeRel
 quietly cmake --build bare -j "$jobs"
 quietly cmake --install bare --prefix "$work/bare/prefix"
 [[ $(readelf -d bare/libwfe.so) != *mimalloc* ]] || die "libwfe.so still needs mimalloc"
 read -ra flags <<<"$(pkg-config --static --cflags --libs "$(find bare/prefix -name wfe.pc)")"
 quietly cc -static -Wl,--fatal-warnings "$root/examples/subsystems.c" "${flags[@]}" -o program
 run_consumer ./program static
+[[ $(gdb -nx -batch -x bare/prefix/share/libwfe/wfe-gdb.py -ex 'break wfe_arena_destroy' -ex run \
+    -ex 'echo @' -ex 'wfe-report routes' ./program 2>&1) == *'@arena "routes"'*'slow paths'* ]] ||
+    die "the gdb command does not work on a build without -g"
 
 say "a missing or old mimalloc is refused with advice; 3.x is found in its versioned folders"
 mkdir -p sysroot/usr/{include,lib}/mimalloc-3.1
