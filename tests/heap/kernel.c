@@ -40,9 +40,9 @@ static void mappings_do_not_grow_with_churn(void **state)
 {
     (void)state;
     const wfe_backend_t *const backends[] = {wfe_backend_mimalloc(), wfe_backend_system(),
-                                             wfe_backend_guard()};
+                                             wfe_backend_guard(), NULL};
     uint64_t seed = 1;
-    for (size_t i = 0; i < COUNT_OF(backends); i++) {
+    for (size_t i = 0; backends[i] != NULL; i++) {
         churn(backends[i], &seed);
         const size_t before = mapping_count();
         for (size_t round = test_scaled(30); round > 0; round--) {
@@ -55,8 +55,8 @@ static void mappings_do_not_grow_with_churn(void **state)
 static void many_large_blocks_share_few_mappings(void **state)
 {
     (void)state;
-    const wfe_backend_t *const backends[] = {wfe_backend_mimalloc(), wfe_backend_system()};
-    for (size_t i = 0; i < COUNT_OF(backends); i++) {
+    const wfe_backend_t *const backends[] = {wfe_backend_mimalloc(), wfe_backend_system(), NULL};
+    for (size_t i = 0; backends[i] != NULL; i++) {
         const size_t before = mapping_count();
         struct pile pile = {.size = MIB, .most = 512};
         pile.arena = make_arena((wfe_config_t){.backend = backends[i]});

@@ -244,9 +244,9 @@ static void a_mix_fits_whichever_of_its_sizes_is_used(void **state)
     (void)state;
     uint64_t seed = 1;
     for (size_t trial = 2 + test_scaled(12); trial > 0; trial--) {
-        const wfe_workload_t workload = {.live_bytes = MIB / 4 << trial % 4,
-                                         .block_size =
-                                             random_size(&seed, 100, MIB / 4 << trial % 4),
+        const size_t live = (size_t)MIB / 4 << trial % 4;
+        const wfe_workload_t workload = {.live_bytes = live,
+                                         .block_size = random_size(&seed, 100, live),
                                          .threads = 1,
                                          .stalled_readers = 1,
                                          .flags = WFE_MIXED_SIZES};

@@ -78,7 +78,7 @@ struct pile {
 };
 /* Jobs whose argument is a pile. */
 void pile_fill(void *argument);
-void pile_shuffle(void *pile);
+void pile_shuffle(void *argument);
 void pile_retire(void *pile);
 void pile_free(void *pile);
 /* How many blocks the arena has room for now. */
