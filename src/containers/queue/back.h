@@ -10,13 +10,15 @@ struct place {
     uint64_t index;
 };
 
-/* Acquire: pairs with queue_set_hint(), so that the cells before the hint are seen as passed. */
+/* Acquire: pairs with queue_set_hint(), so that the cells before the hint are seen as passed.
+ * Kept: the pair stands in for the loads of those cells, on which end_of_values() relies too. */
 static inline uint64_t queue_hint(const wfe_queue_t *queue)
 {
     return atomic_load_explicit(&queue->hint, memory_order_acquire);
 }
 
-/* No cell before `index` may be empty or have a request. Release: pairs with queue_hint(). */
+/* No cell before `index` may be empty or have a request. Release: pairs with queue_hint().
+ * Kept: as there. */
 static inline void queue_set_hint(wfe_queue_t *queue, uint64_t index)
 {
     atomic_store_explicit(&queue->hint, index, memory_order_release);

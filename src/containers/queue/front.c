@@ -13,7 +13,10 @@
 #include "back.h"
 
 /* One pass from `oldest` to the first segment that ends after `index`, which the front must have
- * passed. NULL if the pass met a marked link, and so has to start again. */
+ * passed. NULL if the pass met a marked link, and so has to start again.
+ *
+ * Kept: the load of `next` acquires the successor, which the unlinking hands on to other walkers.
+ */
 static struct segment *walk_once(const struct queue_call *call, uint64_t index)
 {
     _Atomic uintptr_t *source = &call->queue->oldest;
@@ -52,6 +55,8 @@ static struct segment *walk(const struct queue_call *call, uint64_t index)
     return segment;
 }
 
+/* Kept: a protect that finds the link unmarked must come before the mark in the one order, since
+ * only that shows that the successor is not yet retired. */
 void wfe_queue_unlink(const struct queue_call *call, struct segment *segment)
 {
     atomic_fetch_or(&segment->next, LINK_MARK);
@@ -79,7 +84,9 @@ struct segment *wfe_queue_reach(const struct queue_call *call, uint64_t index)
 }
 
 /* Has the next segment begin after `ticket`. False if that segment is linked already. A try fails
- * only because of that, or of an earlier ticket, and each thread has one. */
+ * only because of that, or of an earlier ticket, and each thread has one.
+ *
+ * Kept: the pop takes effect here, so these accesses need their place in the one order. */
 static bool skip(struct segment *last, uint64_t ticket)
 {
     uintptr_t link = atomic_load(&last->next);

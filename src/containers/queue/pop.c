@@ -27,7 +27,8 @@ __attribute__((noinline)) static bool settle(wfe_queue_t *queue, struct segment 
     }
     if (cell_is_request(found)) {
         wfe_queue_resolve(queue, segment, ticket, found);
-        found = atomic_load(cell);
+        /* Relaxed: resolving has acquired the cell's last word. */
+        found = atomic_load_explicit(cell, memory_order_relaxed);
     }
     *word = segment_unescape(segment, ticket, found);
     return true;

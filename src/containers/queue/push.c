@@ -28,7 +28,8 @@ struct push {
     struct segment *spare;
 };
 
-/* Acquire and release: they pair with each other, to pass on the load of `head`. */
+/* The acquire and the release pair with each other. Kept: they pass on the load of `head`, so that
+ * the pop that made the room comes before the push that uses it. */
 static bool has_room(wfe_queue_t *queue, uint64_t index)
 {
     if (index < atomic_load_explicit(&queue->room_end, memory_order_acquire)) {
@@ -42,10 +43,12 @@ static bool has_room(wfe_queue_t *queue, uint64_t index)
     return true;
 }
 
-/* The slot is cleared for the allocation, because it may pin the memory that is needed. */
+/* The slot is cleared for the allocation, because it may pin the memory that is needed. Relaxed: a
+ * link that is missed only costs an allocation. */
 static int pass_end(struct push *push, struct segment *full)
 {
-    if (push->spare != NULL || link_has_segment(atomic_load(&full->next))) {
+    if (push->spare != NULL ||
+        link_has_segment(atomic_load_explicit(&full->next, memory_order_relaxed))) {
         wfe_queue_extend(push->call.queue, full, &push->spare);
         return AGAIN;
     }
@@ -87,7 +90,10 @@ static int play_round(struct push *push, bool may_extend)
 }
 
 /* Plays rounds until the thread's request is over and its cell is resolved. Gives its last state.
- * queue.c has the loop's bound. */
+ * queue.c has the loop's bound.
+ *
+ * Kept: the searches for the frontier must follow, in the one order, the end of the request and its
+ * withdrawal. Otherwise they could miss the cell that a helper has found. */
 static uint64_t see_through(struct push *push)
 {
     struct push_request *const request = push->request;
@@ -106,7 +112,8 @@ static uint64_t see_through(struct push *push)
     if (request_stage(state) == STAGE_WITHDRAWN) {
         wfe_queue_end_request(push->call.queue, request, &state, request_result(state));
     }
-    return atomic_load(&request->state);
+    /* Relaxed: the thread has seen or made the last change. */
+    return atomic_load_explicit(&request->state, memory_order_relaxed);
 }
 
 /* The thread's request may be in use: by a push whose allocation has run the destructor that makes

@@ -67,6 +67,8 @@ void wfe_queue_free_requests(wfe_queue_t *queue)
     }
 }
 
+/* Kept: the bound on a push needs its number and its request to be seen by every round that finds a
+ * later frontier, and a resolver that loads the new word must find the old cell resolved. */
 void wfe_queue_announce(wfe_queue_t *queue, struct push_request *request, uint64_t word)
 {
     const uint64_t number = atomic_fetch_add(&queue->requests_made, 1);
@@ -75,6 +77,7 @@ void wfe_queue_announce(wfe_queue_t *queue, struct push_request *request, uint64
     atomic_store(&request->state, request_state(number << NUMBER_SHIFT, STAGE_OPEN, 0));
 }
 
+/* Kept: the end must precede, in the one order, the next helper's look at the request. */
 bool wfe_queue_end_request(wfe_queue_t *queue, struct push_request *request, uint64_t *state,
                            int result)
 {
@@ -106,6 +109,7 @@ uint64_t wfe_queue_oldest_request(const struct queue_call *call, const struct pu
     return code;
 }
 
+/* Kept: the three loads must stay in this order, since the last vouches for the other two. */
 void wfe_queue_resolve(wfe_queue_t *queue, struct segment *segment, uint64_t index, uint64_t code)
 {
     _Atomic uint64_t *const cell = segment_cell(segment, index);

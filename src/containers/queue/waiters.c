@@ -27,6 +27,8 @@ enum {
     POLL_PAUSES = 8
 };
 
+/* Kept: the addition to `epoch` pairs with a waiter's load, so that one that loads the new epoch
+ * also sees the change. */
 void wfe_queue_wake(struct waiters *waiters, int most)
 {
     const uint64_t calls = atomic_load(&waiters->calls);
@@ -39,6 +41,7 @@ void wfe_queue_wake(struct waiters *waiters, int most)
     }
 }
 
+/* Kept: a waiter that the subtraction does not see has yet to try the queue. */
 static void leave(void *context)
 {
     const struct wait *const wait = context;
@@ -52,6 +55,7 @@ static void leave(void *context)
     }
 }
 
+/* Kept: the load of `epoch` must precede the call, or it could see the answer to that call. */
 static int sleep_and_try(struct wait *wait, int timeout_ms)
 {
     struct waiters *const waiters = wait->waiters;

@@ -175,6 +175,36 @@ static void race_late_push(void)
     close_race();
 }
 
+static job_fn *delayed_job;
+
+static void run_delayed(struct actor *self)
+{
+    static void *const pause;
+    user_load(&pause);
+    delayed_job(self);
+}
+
+/* A call begins after a miss and a push, or a close, that nothing else tells its thread of. */
+static void race_stale(void)
+{
+    const bool closes = choose_any(2) != 0;
+    open_race(0, QUEUE_TRIES);
+    rig_push(0);
+    actor_begin(first, pop_job);
+    actor_run_to(first, ACCESS_UPDATE, &rig.queue->head);
+    rig_pop(0);
+    delayed_job = closes ? push_job : pop_job;
+    actor_begin(second, run_delayed);
+    if (closes) {
+        rig_shut();
+    } else {
+        actor_finish(first);
+        rig_push(0);
+    }
+    actor_finish(second);
+    close_race();
+}
+
 static void pop_for_ever(struct actor *self)
 {
     (void)self;
@@ -292,6 +322,7 @@ SCENARIOS({"race-queue-miss", race_miss, DIRECTED, 0, {&missed_tickets, &gaps}, 
           {"race-queue-request", race_next_request, DIRECTED, 0, {&helped_requests}, rig_observe},
           {"race-queue-close", race_close, DIRECTED, 0, {&closed_refusals}, rig_observe},
           {"race-queue-late", race_late_push, DIRECTED, 0, {&closed_refusals}},
+          {"race-queue-stale", race_stale, DIRECTED, 0, {&missed_tickets}, rig_observe},
           {"race-queue-waker", race_waker, DIRECTED, 0, {&sleeps}, rig_observe},
           {"race-queue-cancel", race_cancel, DIRECTED, 0, {&sleeps}, rig_observe},
           {"race-queue-sleep", race_sleep, DIRECTED, 0, {&sleeps}, rig_observe})
