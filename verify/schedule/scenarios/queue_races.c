@@ -6,13 +6,18 @@ static struct actor *const first = &actors[0];
 static struct actor *const second = &actors[1];
 static struct actor *const third = &actors[2];
 
-static void open_race(size_t capacity, unsigned tries)
+static void open_tuned(size_t capacity, struct queue_tuning tuning)
 {
     world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
-    rig_open(capacity, (struct queue_tuning){2, tries, 0});
+    rig_open(capacity, tuning);
     for (struct actor *actor = first; actor <= third; actor++) {
         actor_do(actor, attach_job);
     }
+}
+
+static void open_race(size_t capacity, unsigned tries)
+{
+    open_tuned(capacity, (struct queue_tuning){2, tries, 0});
 }
 
 static void close_race(void)
@@ -65,6 +70,14 @@ static void race_miss(void)
     close_race();
 }
 
+/* An access to the queue, or to the page that has its segments. */
+static bool is_in_list(const struct actor *actor)
+{
+    const uintptr_t address = actor->next.address;
+    return address - (uintptr_t)rig.queue < sizeof *rig.queue ||
+           address / PAGE_BYTES == (uintptr_t)rig.queue->back / PAGE_BYTES;
+}
+
 /* A pop stops, and then gets a ticket for a segment that it has not seen. The front passes that
  * segment, and the ones around it are unlinked while the pop looks for it. */
 static void race_walk(void)
@@ -86,7 +99,7 @@ static void race_walk(void)
     }
     actor_begin(third, pop_job);
     actor_run_to(third, ACCESS_LOAD, &rig.queue->oldest);
-    pause_anywhere(first);
+    pause_at_any(first, is_in_list);
     actor_finish(second);
     actor_finish(third);
     wfe_cleanup(attached());
@@ -188,7 +201,7 @@ static void run_delayed(struct actor *self)
 static void race_stale(void)
 {
     const bool closes = choose_any(2) != 0;
-    open_race(0, QUEUE_TRIES);
+    open_tuned(0, (struct queue_tuning){4, QUEUE_TRIES, 0}); /* an allocation would tell it */
     rig_push(0);
     actor_begin(first, pop_job);
     actor_run_to(first, ACCESS_UPDATE, &rig.queue->head);
