@@ -75,6 +75,7 @@ static void histories_are_linearizable(void **state)
             size_t count = THREADS * CALLS;
             while (perform(history, &history->ops[count++], QUEUE_POP) == 0) {
             }
+            queue_model_rank(history->ops, count);
             assert_true(linearize_check(&queue_model, history->ops, count));
             wfe_queue_destroy(history->queue);
         }

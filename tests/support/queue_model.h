@@ -9,7 +9,7 @@
 #include "support/linearize.h"
 
 /* An operation's key is the queue's capacity. A push's argument and a pop's result are the value's
- * number, from 1 to 255. */
+ * number, from 1 to 255. A push's result is how many values, at least, went in before it. */
 enum {
     QUEUE_PUSH,
     QUEUE_POP,
@@ -17,6 +17,7 @@ enum {
 };
 
 struct queue_model {
+    uint32_t pushes;
     bool closed;
     char values[255]; /* a string, whose first is the next to come out */
 };
@@ -37,10 +38,29 @@ static inline bool queue_model_apply(void *state, const linearize_op_t *op)
                                                                      : ENOENT);
     }
     if (op->status == 0) {
+        if (model->pushes++ < op->result) {
+            return false;
+        }
         model->values[length] = (char)op->argument;
     }
     const bool is_full = op->key != 0 && length == op->key;
     return op->status == ENOMEM || op->status == (model->closed ? EPIPE : is_full ? ENOSPC : 0);
+}
+
+/* Sets the pushes' results, from the pops that were over before each value's own began. Without
+ * that, the checker tries every order of overlapping pushes, and learns only at their pops. */
+static inline void queue_model_rank(linearize_op_t *ops, size_t count)
+{
+    uint64_t ranks[UINT8_MAX + 1] = {0};
+    for (const linearize_op_t *pop = ops; pop < ops + count; pop++) {
+        for (size_t i = 0; pop->kind == QUEUE_POP && i < count; i++) {
+            ranks[pop->result] +=
+                ops[i].kind == QUEUE_POP && ops[i].status == 0 && ops[i].returned < pop->called;
+        }
+    }
+    for (linearize_op_t *op = ops; op < ops + count; op++) {
+        op->result = op->kind == QUEUE_PUSH ? ranks[op->argument] : op->result;
+    }
 }
 
 static const linearize_model_t queue_model = {sizeof(struct queue_model), queue_model_apply};

@@ -155,6 +155,7 @@ void rig_close(void)
     while (rig_pop(0) == 0) {
         left++;
     }
+    queue_model_rank(rig.history.ops, rig.history.count);
     history_check(&rig.history, queue_model);
     REQUIRE(size == left, "the size is %zu with %zu values", size, left);
     REQUIRE(rig_segments() == 1, "an empty queue has %u segments", rig_segments());
