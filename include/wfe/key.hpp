@@ -194,7 +194,13 @@ struct codec {
     {
         alignas(Key) unsigned char copy[size] = {};
         if constexpr (!std::is_empty_v<Key>) {
+/* GCC can lose sight of the test that a std::optional has this value. */
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
             std::memcpy(copy, std::addressof(key), size);
+#pragma GCC diagnostic pop
         }
 #ifdef WFE_IMPL_CLEARS_PADDING
         __builtin_clear_padding(reinterpret_cast<Key *>(copy));

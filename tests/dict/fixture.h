@@ -36,6 +36,16 @@ static inline void destroy_both(wfe_arena_t *arena, wfe_dict_t *dict)
     wfe_arena_destroy(arena);
 }
 
+/* What a block of this size counts for. Memory checkers make that more. */
+static inline uint64_t bytes_for(wfe_arena_t *arena, size_t size)
+{
+    const uint64_t before = test_stats(arena).live_bytes;
+    void *const block = wfe_arena_malloc(arena, size);
+    const uint64_t bytes = test_stats(arena).live_bytes - before;
+    wfe_free(block);
+    return bytes;
+}
+
 static inline void *as_value(uint64_t number)
 {
     return (void *)(uintptr_t)number;

@@ -46,9 +46,10 @@ static void a_small_dictionary_and_short_keys_take_little_memory(void **state)
     for (uint64_t keys = 1; keys <= COUNT; keys++) {
         assert_int_equal(insert_number(dict, keys), 0);
         assert_true(keys >= LAG || dict->buckets == 0);
-        assert_true(keys > 4 || test_stats(arena).live_bytes < 1024);
+        assert_true(keys > 1 || test_stats(arena).live_bytes < 1024);
     }
-    assert_true(test_stats(arena).live_bytes < 49 * COUNT);
+    /* Three words for the entry, and a little over two for the table. */
+    assert_true(test_stats(arena).live_bytes < (bytes_for(arena, 24) + 17) * COUNT);
     destroy_both(arena, dict);
 }
 

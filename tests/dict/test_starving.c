@@ -7,7 +7,9 @@ enum {
     LIMIT = 2 << 20,
     MOST_KEYS = LIMIT / 32,
     /* The table asks first from one key to a bucket on, but may have to wait for a free page. */
-    MOST_KEYS_PER_BUCKET = 3
+    USUAL_KEYS_PER_BUCKET = 3,
+    /* Values of the entries' size class can take every page, and then keys must be refused. */
+    MOST_KEYS_PER_BUCKET = 16
 };
 
 struct cache {
@@ -53,7 +55,7 @@ static bool free_value(const void *key, size_t key_size, void *value, void *cont
 static void run_cache(uint64_t seed)
 {
     static const size_t large_sizes[] = {1000, 4000, 15000, 30000};
-    static const size_t small_sizes[] = {0, 24, 40, 100};
+    static const size_t small_sizes[] = {0, 24, 48, 100};
     uint64_t random = seed;
     struct cache cache = {.owns_values = seed % 2 == 0,
                           .key_size = test_random(&random) % 2 == 0 ? 8 : 24,
@@ -65,6 +67,8 @@ static void run_cache(uint64_t seed)
     cache.dict = new_dict(
         cache.arena,
         (wfe_dict_config_t){.flags = cache.owns_values ? WFE_DICT_OWNS_VALUES : 0, .seed = seed});
+    const size_t entry = sizeof(struct dict_entry) + (cache.key_size == 8 ? 0 : cache.key_size);
+    const bool rivals = small != 0 && bytes_for(NULL, small) == bytes_for(NULL, entry);
     while (cache.oldest < 10) {
         store(&cache, large);
     }
@@ -73,7 +77,8 @@ static void run_cache(uint64_t seed)
     }
     const size_t keys = wfe_dict_size(cache.dict);
     assert_in_range(keys, MOST_KEYS / 16, MOST_KEYS);
-    if (keys > (size_t)cache.dict->buckets * MOST_KEYS_PER_BUCKET) {
+    if (keys >
+        (size_t)cache.dict->buckets * (rivals ? MOST_KEYS_PER_BUCKET : USUAL_KEYS_PER_BUCKET)) {
         fail_msg("seed %u: %zu keys in %u buckets", (unsigned)seed, keys, cache.dict->buckets);
     }
     if (!cache.owns_values) {

@@ -8,11 +8,12 @@
  * wfe_dict_destroy() frees what was made. */
 bool wfe_dict_table_init(wfe_dict_t *dict, wfe_thread_t *self, size_t expected);
 
-/* Adds or removes one segment, if the number of keys calls for it. Cannot fail. */
-void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self);
+/* Adds or removes one segment, if the number of keys calls for it. False if the table is
+ * overloaded and cannot grow. It leaves errno alone. */
+bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self);
 
 /* Allocates an entry when memory is short, outside any section of the call. A table that has fallen
- * behind gets its turn first. */
+ * behind gets its turn first. On NULL, errno is ENOMEM. */
 struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self,
                                                  size_t bytes);
 
@@ -34,7 +35,7 @@ CONTAINER_INLINE void dict_count(wfe_dict_t *dict, wfe_thread_t *self, bool adde
     const uint64_t before =
         atomic_fetch_add_explicit(added ? &tally->added : &tally->removed, 1, memory_order_relaxed);
     if (__builtin_expect(((before + 1) & dict->pace.review_mask) == 0, 0)) {
-        wfe_dict_review(dict, self);
+        (void)wfe_dict_review(dict, self);
     }
 }
 
