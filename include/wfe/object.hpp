@@ -70,7 +70,7 @@ void run_destructor(void *block) noexcept
 }
 
 /* A block that no other thread knows. */
-using unpublished = std::unique_ptr<void, deleter<wfe_free>>;
+using unpublished = std::unique_ptr<void, deleter<wfe_impl_destroy>>;
 
 /* Gives a block in which no T is built yet, or null if there is no memory. */
 template <class T, bool Flagged>

@@ -48,8 +48,10 @@ static void a_small_dictionary_and_short_keys_take_little_memory(void **state)
         assert_true(keys >= LAG || dict->buckets == 0);
         assert_true(keys > 1 || test_stats(arena).live_bytes < 1024);
     }
-    /* Three words for the entry, and a little over two for the table. */
-    assert_true(test_stats(arena).live_bytes < (bytes_for(arena, 24) + 17) * COUNT);
+    /* Three words for an entry, and two for its buckets. */
+    const uint64_t segments = 2 * COUNT / SEGMENT_BUCKETS + 3;
+    assert_true(test_stats(arena).live_bytes <
+                bytes_for(NULL, 24) * COUNT + bytes_for(NULL, 8 + 8 * SEGMENT_BUCKETS) * segments);
     destroy_both(arena, dict);
 }
 
