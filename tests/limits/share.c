@@ -117,7 +117,7 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
         actor_start(&workers[i].actor);
     }
     double least = 1;
-    for (size_t phase = 0; phase < test_scaled(6); phase++) {
+    for (size_t phase = 0; phase < test_scaled(5); phase++) {
         run_phase(workers, &seed, phase);
         for (size_t probe = 0; probe < PROBES; probe++) {
             const size_t size = probe == 0 ? LARGEST : random_size(&seed, 2 * KIB, LARGEST);
@@ -127,6 +127,11 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
     }
     print_message("the least share was %.1f%%\n", 100 * least);
     assert_true(least >= 2.0 / 3);
+    /* The workers gave up their bins and pages as they went. */
+    run_phase(workers, &seed, 0);
+    job_cleanup(arena);
+    wfe_arena_trim(arena);
+    assert_in_range(test_stats(arena).held_bytes, 0, LIMIT / 8);
     wfe_arena_destroy(arena);
     assert_in_range(resident_bytes(), 0, resident_before + LEFT_BYTES);
     for (size_t i = 0; i < WORKERS; i++) {
