@@ -203,6 +203,7 @@ static struct shared_block {
     void *block;
     _Atomic uint32_t *counter;
     unsigned users;
+    void *order; /* exchanged to put each use of the block before its free */
 } shared_blocks[SHARED_BLOCKS];
 
 /* The last user of a block frees it, which may discard its page and that page's table. */
@@ -220,7 +221,9 @@ static void share_counters(struct actor *self)
         if (one_in(2)) {
             wfe_cache_flush(cache);
         }
+        user_exchange(&shared->order, NULL);
         if (--shared->users == 0) {
+            user_exchange(&shared->order, NULL);
             wfe_free(shared->block);
         }
     }
@@ -232,7 +235,7 @@ static void heap_counters(void)
     world_open((wfe_config_t){.max_threads = 4, .flags = WFE_STRESS});
     for (unsigned i = 0; i < SHARED_BLOCKS; i++) {
         shared_blocks[i] =
-            (struct shared_block){new_block(TABLED_SIZE >> random_below(2)), NULL, threads};
+            (struct shared_block){new_block(TABLED_SIZE >> random_below(2)), NULL, threads, NULL};
     }
     wfe_cleanup(attached());
     interleave(threads, share_counters);
