@@ -1,6 +1,7 @@
 /* What the kernel sees of a heap: its mappings, its locked memory, and pages that were never used.
  * The tests that change the process run in a child. */
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -130,9 +131,7 @@ static void trim_when_locked(void *unused)
     (void)unused;
     static const int dontneed_locked = 24;
     const size_t before = resident_bytes();
-    if (mlockall(MCL_FUTURE) != 0) {
-        return;
-    }
+    REQUIRE(mlockall(MCL_FUTURE) == 0);
     const bool kernel_can = madvise(NULL, 0, dontneed_locked) == 0 && has_small_pages();
     wfe_arena_t *const arena = make_arena((wfe_config_t){.limit_bytes = 2 * THINNED_BYTES});
     REQUIRE(trim_thinned(arena) >= THINNED_BYTES / 2 || !kernel_can);
@@ -150,8 +149,18 @@ static void trim_when_advice_is_refused(void *unused)
 static void a_trim_reports_what_it_gave_back(void **state)
 {
     (void)state;
-    assert_int_equal(run_in_child(trim_when_locked, NULL), 0);
     assert_int_equal(run_in_child(trim_when_advice_is_refused, NULL), 0);
+}
+
+static void locked_memory_keeps_to_the_limit_and_is_trimmed(void **state)
+{
+    (void)state;
+    struct rlimit lockable;
+    assert_int_equal(getrlimit(RLIMIT_MEMLOCK, &lockable), 0);
+    if (lockable.rlim_cur < 2 * THINNED_BYTES) {
+        skip();
+    }
+    assert_int_equal(run_in_child(trim_when_locked, NULL), 0);
 }
 
 /* Children of one parent have the same AT_RANDOM. */
@@ -209,12 +218,13 @@ int main(void)
 {
     /* Checked mode keeps freed blocks back. */
     unsetenv("WFE_CHECK");
-    /* The first four need a process that has had no arena. */
+    /* The first five need a process that has had no arena. */
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_process_has_its_own_secret),
         cmocka_unit_test(the_first_allocation_is_no_cancellation_point),
         cmocka_unit_test(calloc_zeroes_what_a_drop_does_not),
         cmocka_unit_test(a_trim_reports_what_it_gave_back),
+        cmocka_unit_test(locked_memory_keeps_to_the_limit_and_is_trimmed),
         cmocka_unit_test(a_large_calloc_leaves_fresh_pages_untouched),
         cmocka_unit_test(mappings_do_not_grow_with_churn),
         cmocka_unit_test(many_large_blocks_share_few_mappings),
