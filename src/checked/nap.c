@@ -1,6 +1,7 @@
 /*
  * A sleep ends when the block that the sleeper would misuse is reclaimed, or when that can no
- * longer happen. Once that block is retired, the other sleepers wake, since they may pin it.
+ * longer happen. Once that block is retired, the other sleepers wake, since they may pin it,
+ * unless their own block is already beyond their section.
  *
  * A correct program must stay usable. So at most half of an arena's threads sleep, each for at most
  * two thirds of its time, and only while the others are at work and the limit is far away.
@@ -18,13 +19,14 @@
 enum {
     /* Enough for every thread to clean up a few times. */
     FEWEST_ERAS = 2048,
-    LONGEST_MS = 1000,
-    /* A sleeper wakes if the clock stands still for this long, about a scheduler's time slice, and
-     * for one part in PATIENCE_DIVISOR of its sleep so far. */
-    PATIENCE_MS = 4,
-    PATIENCE_DIVISOR = 8,
-    /* It then stays awake for this long, so that trying in vain costs little. */
-    RESPITE_MS = 16 * PATIENCE_MS,
+    LONGEST_MS = 2000,
+    /* A sleeper wakes if the clock stands still for about a scheduler's time slice. Once it has
+     * seen the clock move, the others are more likely off their cores than idle, so it waits
+     * longer. */
+    FIRST_PATIENCE_MS = 4,
+    PATIENCE_MS = 50,
+    /* It then stays awake for this many times as long, so that trying in vain costs little. */
+    RESPITE = 4,
     /* Under a limit, a sleep may pin one part in this many of the room that was left. */
     ROOM_DIVISOR = 8
 };
@@ -33,7 +35,7 @@ enum {
  * one each, so 2 * BLOCKS replace about as many blocks as there are. */
 static const unsigned BLOCKS = 4;
 static const unsigned ERAS[] = {
-    [PAUSE_BEFORE_READ] = 48, [PAUSE_AFTER_READ] = 6,    [PAUSE_AFTER_LEAVE] = 8,
+    [PAUSE_BEFORE_READ] = 48, [PAUSE_AFTER_READ] = 8,    [PAUSE_AFTER_LEAVE] = 8,
     [PAUSE_AFTER_RETIRE] = 1, [PAUSE_ON_UNCOVERED] = 48, [PAUSE_ON_RETIRED] = 0};
 
 /* Counts the times that a sleeper has asked the others to wake. */
@@ -60,8 +62,11 @@ static bool is_over(struct sleep *sleep, uint64_t era)
         sleep->last_era = era + FEWEST_ERAS;
         counter_add_shared(&alarms, 1);
     }
+    const bool is_half_way =
+        nap->pause == PAUSE_ON_UNCOVERED || (nap->source != NULL && !sleep->reaches);
     return snare->sprung || era >= sleep->last_era || (sleep->reaches && snare->parent_retired) ||
-           (sleep->pins && !sleep->is_ripe && counter_get(&alarms) != sleep->alarms);
+           (sleep->pins && !sleep->is_ripe && !is_half_way &&
+            counter_get(&alarms) != sleep->alarms);
 }
 
 /* What the arena's retired bytes may rise to during a sleep. */
@@ -72,8 +77,8 @@ static uint64_t most_retired_bytes(const struct domain *domain, const wfe_stats_
     return stats->retired_bytes + (limit - smaller(used, limit)) / ROOM_DIVISOR;
 }
 
-/* Returns false if it woke because the other threads were idle, or short of room. */
-static bool sleep_on(const struct record *self, const struct nap *nap, struct snare *snare)
+/* Gives the milliseconds that it wasted, if the other threads were idle or short of room. */
+static uint64_t sleep_on(const struct record *self, const struct nap *nap, struct snare *snare)
 {
     const wfe_arena_t *const arena = arena_of(self->domain);
     wfe_stats_t stats;
@@ -92,9 +97,9 @@ static bool sleep_on(const struct record *self, const struct nap *nap, struct sn
     const uint64_t start = time_now_ns();
     for (uint64_t now = start, moved = start; now - start < (uint64_t)LONGEST_MS * NS_PER_MS;) {
         const uint64_t era = stats.era;
-        if (stats.retired_bytes >= most_retired ||
-            now - moved > (uint64_t)PATIENCE_MS * NS_PER_MS + (now - start) / PATIENCE_DIVISOR) {
-            return false;
+        const uint64_t patience = moved == start ? FIRST_PATIENCE_MS : PATIENCE_MS;
+        if (stats.retired_bytes >= most_retired || now - moved > patience * NS_PER_MS) {
+            return patience;
         }
         wfe_snare_doze();
         wfe_arena_stats(arena, &stats);
@@ -104,7 +109,7 @@ static bool sleep_on(const struct record *self, const struct nap *nap, struct sn
         now = time_now_ns();
         moved = stats.era != era ? now : moved;
     }
-    return true;
+    return 0;
 }
 
 /* A test that measures the peak of retired bytes has stalls of its own, and has counted them. */
@@ -121,8 +126,8 @@ uint64_t wfe_nap(const struct record *self, const struct nap *nap)
         return 0;
     }
     const uint64_t start = time_now_ns();
-    const bool was_useful = sleep_on(self, nap, snare);
+    const uint64_t wasted_ms = sleep_on(self, nap, snare);
     wfe_advice_blame(nap->pause);
     wfe_snare_return(snare);
-    return 1 + (time_now_ns() - start) / 2 + (was_useful ? 0 : (uint64_t)RESPITE_MS * NS_PER_MS);
+    return 1 + (time_now_ns() - start) / 2 + RESPITE * wasted_ms * NS_PER_MS;
 }

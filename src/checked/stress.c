@@ -69,11 +69,12 @@ static unsigned random_bit(struct stress *own, uint64_t bits)
  * at one of them. */
 static void next_round(struct stress *own)
 {
-    /* A sleep before a read is the least likely to show its mistake. */
-    static const uint8_t kinds[] = {PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
-                                    PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
-                                    PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,  PAUSE_AFTER_LEAVE,
-                                    PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE};
+    /* Weighted so that each usual mistake takes about as long to show. */
+    static const uint8_t kinds[] = {PAUSE_BEFORE_READ, PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
+                                    PAUSE_BEFORE_READ, PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
+                                    PAUSE_AFTER_READ,  PAUSE_AFTER_READ,   PAUSE_AFTER_LEAVE,
+                                    PAUSE_AFTER_LEAVE, PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE,
+                                    PAUSE_AFTER_RETIRE};
     if (own->sites != 0 && own->target == 0) {
         own->target = (uint8_t)(random_bit(own, own->sites) + 1);
     } else {
