@@ -164,7 +164,7 @@ static total_t retired_bound(const wfe_workload_t *workload, const struct footpr
     /* What was alive in an era is what was live at its end, and at most a batch from each thread.
      * A walker also pins what is born in the eras of its grace; see crowd.h for their length. */
     const total_t alive_in_era = footprint->live_bytes + batches;
-    const total_t grace = WALK_GRACE * larger(batch, batches / CROWD_SHARE / 2);
+    const total_t grace = WALK_GRACE * larger(batch, batches / (CROWD_SHARE + 1));
     /* A thread that stalls inside the library also holds up a parked list, which may be a walker's.
      * Or else it holds two eras: as a helper, a claim's and a handover's. */
     const total_t inside = alive_in_era + larger(alive_in_era, grace);

@@ -144,9 +144,8 @@ static uint64_t batches_in(struct tally amount, struct tally batch)
 }
 
 /* See crowd.h. Two threads may both end an era, and the next one is then short. A thread that
- * stalls before it advances makes one era twice as long. Returns whether a visit is owed, which is
- * for every two of these half batches. */
-static bool count_batches(const struct cleaner *cleaner, uint64_t batches)
+ * stalls before it advances makes one era twice as long. */
+static void count_batches(const struct cleaner *cleaner, uint64_t batches)
 {
     struct domain *const domain = cleaner->domain;
     const int64_t length = (int64_t)batches_in_era(domain, true);
@@ -156,10 +155,9 @@ static bool count_batches(const struct cleaner *cleaner, uint64_t batches)
     if (age + (int64_t)batches >= length) {
         counter_set(&domain->era_began, before + batches);
         wfe_advance(domain, cleaner->self);
-    } else if (age < length / 2 && age + (int64_t)batches >= length / 2) {
+    } else if (age <= length / SURVEY_PART && age + (int64_t)batches > length / SURVEY_PART) {
         wfe_survey(cleaner);
     }
-    return before % 2 + batches >= 2;
 }
 
 /* Settles a hand of the blocks that the caller has parked to await a scan, if some are ripe. */
@@ -201,7 +199,7 @@ void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
     const uint64_t batches = batches_in(unvisited, batch);
     const bool flushes =
         pace != PACE_WAIT || open.bytes >= batch.bytes * batches_in_era(domain, crowd);
-    bool visits = flushes || batches > 0;
+    const bool visits = flushes || batches > 0;
     self->visited = visits ? total : self->visited;
     note_peak(cleaner);
     if (flushes) {
@@ -213,7 +211,7 @@ void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
             wfe_ring_seal(self);
         }
         if (crowd && batches > 0) {
-            visits = count_batches(cleaner, batches);
+            count_batches(cleaner, batches);
         } else if (!crowd && seals) {
             wfe_increment_era(self);
         }
@@ -250,8 +248,8 @@ void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t 
     } else if (batches > 0) {
         wfe_advance(domain, NULL);
     }
-    const struct verdict verdict = crowd || flushes ? verdict_to_come(cleaner_home(cleaner), era)
-                                                    : wfe_judge(cleaner, era, era);
+    const struct verdict verdict =
+        crowd || flushes ? verdict_to_come(cleaner_home(cleaner), era) : wfe_judge(cleaner, era);
     wfe_settle(cleaner, &hand, &verdict);
     if (flushes) {
         flush_in_passing(cleaner, PACE_FLUSH_AFTER_PAUSE, now);

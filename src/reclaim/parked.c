@@ -219,14 +219,18 @@ static void vacate(struct record *record, unsigned index)
     atomic_fetch_and_explicit(&record->lists_due, ~bit(index), memory_order_relaxed);
 }
 
-/* A verdict holds only for blocks that were retired before its scan, so the list is closed. A
- * survey may not know yet that a list's reader has moved, unless the cleaner has just made it. */
+/* A verdict holds only for blocks that were retired before its scan, so the list is closed. The
+ * survey may not know yet that the list's reader has moved. */
 static void close_list(struct cleaner *cleaner, struct parked *list)
 {
-    const bool takes_survey = parked_pinner(list) == NOBODY || cleaner->since != NO_ERA;
+    const uint64_t key = counter_get(&list->key);
+    struct verdict *const verdict = &list->verdict;
     list->closed = true;
-    list->verdict =
-        wfe_judge(cleaner, counter_get(&list->key), takes_survey ? list->latest : ENDLESS);
+    if (!wfe_survey_find(cleaner, key, list->latest, verdict) ||
+        (parked_pinner(list) != NOBODY && verdict->key == key &&
+         is_pinned(counter_get(&list->youngest), verdict->pin))) {
+        wfe_judge_each(cleaner, &key, verdict, 1);
+    }
 }
 
 uint64_t wfe_parked_take(struct cleaner *cleaner, struct record *record, unsigned index,

@@ -67,7 +67,7 @@ void wfe_ring_drain(struct cleaner *cleaner, bool all)
         return;
     }
     if (!self->judged && wfe_is_ripe(cleaner, era)) {
-        self->verdict = wfe_judge(cleaner, era, era);
+        self->verdict = wfe_judge(cleaner, era);
         self->judged = true;
     }
     if (self->judged) {

@@ -2,10 +2,10 @@
  * The one rule behind the memory bound: whoever retires pays for the round, wherever its work lies.
  * A batch pays for one visit, and a byte pays for looking at PAY_RATE bytes.
  *
- *     mark    visit each record: park what has lain in its ring since the last visit, and mark its
- *             lists that are ripe or whose readers have moved, and its ready objects
- *     sweep   look at every spilled block
- *     drain   look at every block of the marked lists, and run every marked object's destructor
+ *     mark    visit each record: park what is in its ring if it has been idle for a round, and mark
+ * its lists that are ripe or whose readers have moved, and its ready objects sweep   look at every
+ * spilled block drain   look at every block of the marked lists, and run every marked object's
+ * destructor
  *
  * So a round reaches every place in which a retired block can wait, but for a thread's hand, the
  * few objects that it is about to run, and what holds keep.
@@ -74,15 +74,14 @@ static bool awaits_runner(const struct record *record)
     return ready_any(record) && !record->domain->defers_destructors;
 }
 
-/* An owner that keeps up has taken those entries itself by now, while they were warm. Acquire and
- * release: `seen` passes on the ordering of ring_end(). */
+/* An owner that is still retiring takes its entries itself, while they are warm. */
 static void visit_ring(struct cleaner *cleaner, struct record *record)
 {
-    const uint64_t seen = atomic_load_explicit(&record->ring.seen, memory_order_acquire);
-    wfe_ring_take(cleaner, record, seen);
     const uint64_t end = ring_end(record);
-    if (end != seen) {
-        atomic_store_explicit(&record->ring.seen, end, memory_order_release);
+    if (end == counter_get(&record->ring.seen)) {
+        wfe_ring_take(cleaner, record, end);
+    } else {
+        counter_set(&record->ring.seen, end);
     }
 }
 

@@ -12,10 +12,13 @@
  */
 #include "reclaim/scan.h"
 
+#include "platform/compare.h"
+
 struct scan {
     const uint64_t *retire_eras;
     struct verdict *verdicts;
     unsigned count;
+    uint64_t latest;   /* of the retire eras: an interval that begins after it is of no concern */
     unsigned position; /* of the record that it is reading */
     unsigned values_from, values_end;
     bool skips_leases;
@@ -55,7 +58,7 @@ static inline void note_era(struct scan *scan, uint64_t era)
     }
     if ((era & BY_VALUE) != 0) {
         note_value(scan);
-    } else {
+    } else if (era <= scan->latest) {
         scan->previous = era;
         note_interval(scan, era, era);
     }
@@ -101,11 +104,11 @@ static void note_section(struct scan *scan, const struct record *other, uint64_t
 static inline void note_sections(struct scan *scan, const struct record *other)
 {
     const uint64_t lower = word_load(&other->handle.lower);
-    if (lower != NO_ERA) {
+    if (lower != NO_ERA && lower <= scan->latest) {
         note_section(scan, other, lower, record_reach(other));
     }
     const uint64_t unbounded = word_load(&other->handle.unbounded);
-    if (unbounded != NO_ERA) {
+    if (unbounded != NO_ERA && unbounded <= scan->latest) {
         note_section(scan, other, unbounded, ENDLESS);
     }
     const uint64_t nested = atomic_load(&other->nested);
@@ -153,6 +156,7 @@ uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
     struct scan scan = {retire_eras, verdicts, count, .clock = clock_now(domain)};
     for (unsigned i = 0; i < count; i++) {
         verdicts[i] = (struct verdict){.clock = scan.clock};
+        scan.latest = larger(scan.latest, retire_eras[i]);
     }
     const uint64_t finished = atomic_load(&domain->finished);
     if (atomic_load(&domain->started) != finished) {
@@ -170,7 +174,8 @@ uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)
 {
     struct verdict verdict = {0};
-    struct scan scan = {&retire_era, &verdict, 1, record->position, .skips_leases = true};
+    struct scan scan = {&retire_era, &verdict,         1,
+                        retire_era,  record->position, .skips_leases = true};
     note_era(&scan, counter_get(&record->handover_era));
     note_record(&scan, record);
     return verdict;

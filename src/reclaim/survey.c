@@ -20,7 +20,7 @@
 
 enum {
     WRITING = 1,
-    /* In a crowd, a thread waits this many eras for a survey before it scans for itself. */
+    /* In a crowd, a thread waits this many eras for a survey, and for readers that are late. */
     PATIENT_ERAS = 4,
     HALF_BITS = 32
 };
@@ -30,18 +30,27 @@ static uint64_t surveyed_at(uint64_t state)
     return state / 2;
 }
 
+static uint64_t age_of(uint64_t era, uint64_t clock)
+{
+    return smaller(clock - 1 - era, SURVEY_ERAS - 1);
+}
+
+/* In a crowd, some running reader is often a little late. It would pin all of an era's blocks, and
+ * every thread would park in its lists at once. So a reader counts as stalled only after a while.
+ */
 bool wfe_is_ripe(const struct cleaner *cleaner, uint64_t era)
 {
     const struct domain *const domain = cleaner->domain;
-    if (cleaner->since != NO_ERA) {
+    const uint64_t clock = clock_now(domain);
+    if (cleaner->since != NO_ERA || clock > era + (is_crowd(domain) ? PATIENT_ERAS : 0)) {
         return true;
     }
-    if (!is_crowd(domain)) {
-        return clock_now(domain) > era;
-    }
     const uint64_t state = counter_get(&domain->survey.state);
-    return ((state & WRITING) == 0 && surveyed_at(state) > era) ||
-           clock_now(domain) > era + PATIENT_ERAS;
+    if ((state & WRITING) != 0 || surveyed_at(state) <= era) {
+        return false;
+    }
+    const uint64_t key = counter_get(&domain->survey.ages[age_of(era, surveyed_at(state))].key);
+    return key == NO_ERA || clock > key + PATIENT_ERAS;
 }
 
 /* Release: pairs with get(). A thread that reads this word then sees WRITING, or a later state. */
@@ -62,15 +71,16 @@ static uint64_t join(unsigned high, unsigned low)
     return (uint64_t)high << HALF_BITS | low;
 }
 
-static bool look_up(const struct survey *survey, uint64_t era, uint64_t latest,
-                    struct verdict *verdict)
+bool wfe_survey_find(const struct cleaner *cleaner, uint64_t era, uint64_t latest,
+                     struct verdict *verdict)
 {
+    const struct survey *const survey = &cleaner->domain->survey;
     const uint64_t state = get(&survey->state);
     const uint64_t clock = surveyed_at(state);
-    if ((state & WRITING) != 0 || clock <= latest) {
+    if ((state & WRITING) != 0 || clock <= latest || clock < cleaner->since) {
         return false;
     }
-    const uint64_t age = smaller(clock - 1 - era, SURVEY_ERAS - 1);
+    const uint64_t age = age_of(era, clock);
     const uint64_t positions = get(&survey->ages[age].positions);
     const uint64_t values = get(&survey->values);
     *verdict = (struct verdict){.key = get(&survey->ages[age].key),
@@ -83,11 +93,10 @@ static bool look_up(const struct survey *survey, uint64_t era, uint64_t latest,
     return counter_get(&survey->state) == state && verdict->key <= era;
 }
 
-struct verdict wfe_judge(const struct cleaner *cleaner, uint64_t era, uint64_t latest)
+struct verdict wfe_judge(const struct cleaner *cleaner, uint64_t era)
 {
     struct verdict verdict;
-    if (!look_up(&cleaner->domain->survey, era, latest, &verdict) ||
-        verdict.clock < cleaner->since) {
+    if (!wfe_survey_find(cleaner, era, era, &verdict)) {
         wfe_judge_each(cleaner, &era, &verdict, 1);
     }
     return verdict;

@@ -8,9 +8,13 @@
 /* Whether blocks that were retired in `era` should get their verdict now. Any answer is safe. */
 bool wfe_is_ripe(const struct cleaner *cleaner, uint64_t era);
 
-/* Gives the verdict for `era`, on blocks that were retired by the era `latest`. It comes from the
- * survey if that began later, and otherwise from wfe_judge_each(). */
-struct verdict wfe_judge(const struct cleaner *cleaner, uint64_t era, uint64_t latest);
+/* Gives the survey's verdict for `era`, on blocks that were retired by the era `latest`. False if
+ * the survey began too early for them, or does not know. */
+bool wfe_survey_find(const struct cleaner *cleaner, uint64_t era, uint64_t latest,
+                     struct verdict *verdict);
+
+/* The verdict on blocks that were retired in `era`: the survey's, or else wfe_judge_each()'s. */
+struct verdict wfe_judge(const struct cleaner *cleaner, uint64_t era);
 
 /* Scans. If an idle thread's lease is in the way, it revokes the lease and scans once more. */
 void wfe_judge_each(const struct cleaner *cleaner, const uint64_t *eras, struct verdict *verdicts,

@@ -32,7 +32,8 @@ static bool readers_have_left(const struct wait *wait, uint64_t era)
         wfe_advance(domain, wait->self);
     }
     const struct cleaner cleaner = {domain, wait->self, .since = clock_now(domain)};
-    const struct verdict verdict = wfe_judge(&cleaner, era, ENDLESS);
+    struct verdict verdict;
+    wfe_judge_each(&cleaner, &era, &verdict, 1);
     return verdict.key == NO_ERA && (verdict.values_end == 0 || reader_since(domain, era) == NULL);
 }
 

@@ -223,7 +223,7 @@ static void wind_down(struct play *play)
               backlog / 3 + 4 * (threads + 2) * batch_blocks);
     const uint64_t peak = take_turn(play, &phase, &play->workers[0], SIZE_MAX, 2 * batch_blocks);
     stage->plan = plan;
-    const size_t half_batches = 3 + (threads > FEW_THREADS ? 2 * (threads / 4) : 0);
+    const size_t half_batches = 3 + (threads > FEW_THREADS ? threads : 0);
     expect_within(play, peak, batch_of(stage->bytes[0]) * half_batches / 2, "what one thread needs",
                   NULL);
 }

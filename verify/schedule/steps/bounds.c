@@ -24,7 +24,7 @@ enum {
     HOLD_ANY = 2,
     HOLD_TAKE_BACK = 4,
     IS_CROWD = 1,
-    IS_RIPE = IS_CROWD + 2,
+    IS_RIPE = IS_CROWD + 3,
     /* wfe_parked_take(), without its verdict. */
     PARKED_TAKE = 16
 };
