@@ -46,7 +46,7 @@ static void *take_block_after_cleanup(struct record *self, const struct order *o
     void *block = NULL;
     for (bool more = true; block == NULL && more && rounds > 0; rounds--) {
         struct cleaner cleaner = cleaner_in_passing(self->domain, self);
-        more = wfe_cleanup_round(&cleaner);
+        more = wfe_flush_some(&cleaner);
         destructors_run(&cleaner);
         wfe_cache_flush(&self->cache);
         block = take_block(self, order);

@@ -30,7 +30,7 @@ static _Atomic uint32_t *make_counter(wfe_arena_t *arena, const void *block)
     bool more = true;
     for (unsigned round = 0; counter == NULL && more && round < TABLE_ROUNDS; round++) {
         /* A reader may take a hold under any lock, so this runs no destructor. */
-        more = wfe_cleanup_round(&(struct cleaner){.domain = self->domain, .self = self});
+        more = wfe_flush_some(&(struct cleaner){.domain = self->domain, .self = self});
         wfe_cache_flush(&self->cache);
         counter = wfe_count_make(&self->cache, block);
     }
@@ -76,7 +76,7 @@ void wfe_unhold(const void *block)
     }
     if (result == UNHOLD_RECLAIM) {
         struct domain *const domain = domain_of_block(block);
-        struct cleaner cleaner = cleaner_in_passing(domain, wfe_thread_find(arena_of(domain)));
+        struct cleaner cleaner = cleaner_in_passing(domain, own_record(domain));
         wfe_cleanup_unheld(&cleaner, (void *)block, generation);
         destructors_run(&cleaner);
     }

@@ -7,7 +7,7 @@
 #include "arena/registry.h"
 #include "platform/error.h"
 #include "platform/lock.h"
-#include "reclaim/cleanup.h"
+#include "reclaim/flush.h"
 #include "reclaim/quiet.h"
 #include "reclaim/record.h"
 #include "thread/destructor.h"
@@ -114,7 +114,7 @@ static void reclaim_everything(wfe_arena_t *arena)
         if ((self = wfe_thread_find(arena)) != NULL) {
             wfe_record_stop_reading(self);
         }
-        wfe_cleanup_all(&(struct cleaner){domain, self, .gathers = true});
+        wfe_flush_all(&(struct cleaner){domain, self, .gathers = true});
     } while (wfe_destructors_run_for(domain) || wfe_domain_overrule_holds(domain, self));
     if (self != NULL) {
         wfe_thread_detach(self);

@@ -86,7 +86,7 @@ __attribute__((noinline)) static void find_and_free(void *block)
     if (block != NULL) {
         check_block("wfe_free", NULL, block, BLOCK_FREED);
         const struct domain *const domain = domain_of_block(block);
-        struct record *const self = wfe_thread_find(arena_of(domain));
+        struct record *const self = own_record(domain);
         /* With a shortcut the block has no flag. The gate's load pairs as in wfe_free_block(). */
         if (shortcut_names(shortcut_load(block), shortcut_key(domain->heap.arena_id), block) &&
             word_load(&domain->clock.gate) == 0) {
@@ -138,7 +138,7 @@ void wfe_impl_destroy(void *block)
     }
     check_block("wfe::destroy", NULL, block, BLOCK_FREED);
     tools_release_heap();
-    wfe_destructors_destroy(wfe_thread_find(arena_of(domain_of_block(block))), block);
+    wfe_destructors_destroy(own_record(domain_of_block(block)), block);
 }
 
 size_t wfe_cleanup(wfe_thread_t *self)

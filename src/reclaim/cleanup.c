@@ -3,18 +3,13 @@
  * blocks, which is twice what it has retired since the last one, and pays its share of the round
  * (round.c). A batch gets its verdict a while after the clock has left its era. By then running
  * readers have left that era too, so only slow ones cause blocks to be parked.
- *
- * A call that cannot wait for that flushes instead: it advances the clock, and gets new verdicts at
- * once, for all that it has come for.
  */
 #include "reclaim/cleanup.h"
 
-#include "heap/marks.h"
 #include "platform/compare.h"
 #include "reclaim/help.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
-#include "reclaim/ready.h"
 #include "reclaim/ring.h"
 #include "reclaim/round.h"
 #include "reclaim/settle.h"
@@ -53,85 +48,6 @@ void wfe_cleanup_expect_objects(struct domain *domain)
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
         word_store(&domain->records[position]->handle.retire_due, 0);
-    }
-}
-
-/* Retired bytes fall only in cleanup, so their peak comes just before it. */
-static void note_peak(const struct cleaner *cleaner)
-{
-    if (counter_get(&cleaner->domain->peak_watchers) != 0) {
-        counter_raise(&cleaner_home(cleaner)->peak_retired_bytes,
-                      wfe_ledger_retired(cleaner->domain).bytes);
-    }
-}
-
-/* Whose rings and ready objects a flush takes, beside the caller's own. */
-enum reach {
-    REACH_NONE,
-    REACH_PAUSED,
-    REACH_ALL
-};
-
-/* Gives the number of blocks that it has marked for their first scan. */
-static uint64_t collect(struct cleaner *cleaner, struct record *record, enum reach reach,
-                        uint64_t now)
-{
-    if (record != cleaner_home(cleaner)) {
-        if (reach == REACH_NONE || (reach == REACH_PAUSED && !pace_has_paused(record, now))) {
-            return 0;
-        }
-        if (reach == REACH_ALL || ring_has(record, counter_get(&record->ring.last_object))) {
-            wfe_ring_take(cleaner, record, ring_end(record));
-        }
-        if (cleaner->gathers && ready_any(record)) {
-            wfe_ready_gather(cleaner_home(cleaner), record);
-        }
-    }
-    return counter_get(&record->lists_used) != 0 ? wfe_parked_mark_ripe(cleaner, record) : 0;
-}
-
-/* Settles the caller's ring, and marks all other blocks that may be free to go, for the caller to
- * drain. Pinned ones are left out unless `marks_moved`. Returns as collect(). All rings are read
- * before the clock advances, so that one scan serves them. */
-static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, bool marks_moved)
-{
-    struct domain *const domain = cleaner->domain;
-    if (cleaner->self != NULL) {
-        wfe_ring_drain(cleaner, true);
-        wfe_ring_seal(cleaner->self);
-    }
-    cleaner->since = ENDLESS; /* every era is ripe */
-    uint64_t unscanned = 0;
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        struct record *const record = domain->records[position];
-        unscanned += collect(cleaner, record, reach, now);
-        if (counter_get(&record->lists_used) != 0) {
-            if (marks_moved) {
-                wfe_parked_mark_moved(cleaner, record);
-            }
-            wfe_round_enlist(record);
-        }
-    }
-    wfe_advance(domain, cleaner->self);
-    cleaner->since = clock_now(domain);
-    if (is_crowd(domain) || reach == REACH_ALL) {
-        wfe_survey(cleaner);
-    }
-    if (cleaner->self != NULL) {
-        wfe_ring_drain(cleaner, true);
-    }
-    return unscanned;
-}
-
-/* A flush for the sake of objects or of a heavy batch. Outside the round's marking it leaves pinned
- * blocks alone, or the round might look at them again and again. */
-static void flush_in_passing(struct cleaner *cleaner, enum pace pace, uint64_t now)
-{
-    const enum reach reach = pace == PACE_FLUSH_AFTER_PAUSE ? REACH_PAUSED : REACH_NONE;
-    const uint64_t unscanned = flush(cleaner, reach, now, wfe_round_is_marking(cleaner->domain));
-    if (pace != PACE_WAIT || cleaner->domain->stress) {
-        wfe_round_drain(cleaner, &(struct tally){.blocks = FAVOUR_BLOCKS + unscanned});
     }
 }
 
@@ -201,9 +117,9 @@ void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
         pace != PACE_WAIT || open.bytes >= batch.bytes * batches_in_era(domain, crowd);
     const bool visits = flushes || batches > 0;
     self->visited = visits ? total : self->visited;
-    note_peak(cleaner);
+    ledger_note_peak(cleaner);
     if (flushes) {
-        flush_in_passing(cleaner, pace, now);
+        wfe_flush_in_passing(cleaner, pace, now);
     } else {
         const bool seals = batches_in(open, batch) > 0;
         wfe_ring_drain(cleaner, seals);
@@ -241,7 +157,7 @@ void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t 
         atomic_fetch_add_explicit(&domain->guest_bytes, size, memory_order_relaxed);
     const uint64_t batches =
         batches_in((struct tally){blocks % batch.blocks + 1, bytes % batch.bytes + size}, batch);
-    note_peak(cleaner);
+    ledger_note_peak(cleaner);
     const uint64_t era = clock_retire_era(domain);
     if (batches > 0 && crowd) {
         count_batches(cleaner, batches);
@@ -252,7 +168,7 @@ void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t 
         crowd || flushes ? verdict_to_come(cleaner_home(cleaner), era) : wfe_judge(cleaner, era);
     wfe_settle(cleaner, &hand, &verdict);
     if (flushes) {
-        flush_in_passing(cleaner, PACE_FLUSH_AFTER_PAUSE, now);
+        wfe_flush_in_passing(cleaner, PACE_FLUSH_AFTER_PAUSE, now);
     }
     drain_ripe(cleaner);
     pay(cleaner, (struct tally){.bytes = PAY_RATE * size}, flushes || batches > 0);
@@ -260,7 +176,7 @@ void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t 
 
 void wfe_cleanup_unheld(struct cleaner *cleaner, void *block, unsigned generation)
 {
-    note_peak(cleaner);
+    ledger_note_peak(cleaner);
     wfe_settle(cleaner, &(struct hand){1, generation, true, {block}}, &(struct verdict){0});
 }
 
@@ -275,48 +191,13 @@ void wfe_cleanup_detain(struct cleaner *cleaner, void *block, unsigned generatio
 
 void wfe_cleanup_assist(struct cleaner *cleaner, struct tally allocated)
 {
-    note_peak(cleaner);
+    ledger_note_peak(cleaner);
     if (is_crowd(cleaner->domain)) {
         count_batches(cleaner, batches_in(allocated, batch_size(cleaner->domain, true)));
     } else {
         wfe_increment_era(cleaner->self);
     }
     pay(cleaner, (struct tally){.blocks = FAVOUR_BLOCKS}, true);
-}
-
-/* Returns whether the quota for parked blocks was spent. That is no more than was there at the
- * start, so threads that keep retiring cannot prolong this. */
-static bool flush_on_request(struct cleaner *cleaner, enum reach reach, uint64_t most_parked)
-{
-    const uint64_t retired = wfe_ledger_retired(cleaner->domain).blocks;
-    note_peak(cleaner);
-    flush(cleaner, reach, 0, true);
-    return wfe_round_drain(cleaner, &(struct tally){.blocks = smaller(retired + 1, most_parked)});
-}
-
-/* The sweep goes on where the thread's last one ended, so pinned blocks cannot hide the others. */
-bool wfe_cleanup_round(struct cleaner *cleaner)
-{
-    _Atomic uint64_t *const cursor = &cleaner->self->sweep_from;
-    const bool more_parked = flush_on_request(cleaner, REACH_ALL, ROUND_BLOCKS);
-    const bool from_start = counter_get(cursor) == 0;
-    if (wfe_settle_spilled(cleaner, cursor, &(struct tally){.blocks = ROUND_BLOCKS})) {
-        return true;
-    }
-    counter_set(cursor, 0);
-    return more_parked || (!from_start && heap_has_marks(&cleaner->domain->heap));
-}
-
-void wfe_cleanup_all(struct cleaner *cleaner)
-{
-    _Atomic uint64_t cursor = 0;
-    flush_on_request(cleaner, REACH_ALL, UINT64_MAX);
-    wfe_settle_spilled(cleaner, &cursor, &(struct tally){.blocks = UINT64_MAX});
-}
-
-void wfe_cleanup_own(struct cleaner *cleaner)
-{
-    flush_on_request(cleaner, REACH_NONE, UINT64_MAX);
 }
 
 /* A retire_era now, rather than when they are taken, keeps later readers from pinning them. */

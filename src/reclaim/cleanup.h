@@ -1,20 +1,16 @@
-/* When cleanup happens, and how much. Each of these may leave ready objects in the caller's queue.
+/* The cleanup that retiring and allocating pay for. Each of these may leave ready objects in the
+ * caller's queue.
  */
 #ifndef WFE_RECLAIM_CLEANUP_H
 #define WFE_RECLAIM_CLEANUP_H
 
 #include "heap/block.h"
-#include "reclaim/hand.h"
-#include "reclaim/pace.h"
+#include "reclaim/flush.h"
 
 enum {
     /* A thread takes a step of cleanup after retiring this much, so that no retire does much. */
     STEP_BLOCKS = HAND_BLOCKS / 2,
-    STEP_BYTES = 2048,
-    /* What a call looks at, beyond its debt, for the sake of destructors or of an allocation. */
-    FAVOUR_BLOCKS = 2 * BATCH_MAX_BLOCKS,
-    /* Parked blocks that one wfe_cleanup_round() looks at, and as many that are spilled. */
-    ROUND_BLOCKS = 1024
+    STEP_BYTES = 2048
 };
 
 /* Sets when the inline retire next calls the library. */
@@ -50,7 +46,7 @@ static inline bool cleanup_retire(struct record *self, void *block)
     return blocks >= self->step_due || bytes >= self->handle.bytes_due;
 }
 
-/* `now` is in ticks, and matters only after a pause. */
+/* `pace` and `now` are as for wfe_flush_in_passing(). */
 void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now);
 
 /* Both of those for a thread that has no record. */
@@ -65,16 +61,6 @@ void wfe_cleanup_unheld(struct cleaner *cleaner, void *block, unsigned generatio
 /* Called after a batch's worth of allocation. It keeps the clock moving, so that a stalled reader
  * does not pin new blocks, and finds memory to reuse when nobody is retiring. */
 void wfe_cleanup_assist(struct cleaner *cleaner, struct tally allocated);
-
-/* For an allocation at the limit: empties every ring, and looks at up to ROUND_BLOCKS parked and as
- * many spilled blocks. Returns whether another round could reclaim more. */
-bool wfe_cleanup_round(struct cleaner *cleaner);
-
-/* The paper's cleanup(): settles all that can be. Its steps grow with the retired blocks. What was
- * in a ring at the call is in the ledger afterwards. */
-void wfe_cleanup_all(struct cleaner *cleaner);
-/* The same, but it leaves other threads' rings and ready objects alone. */
-void wfe_cleanup_own(struct cleaner *cleaner);
 
 /* The thread is leaving its record. Reclaims nothing. */
 void wfe_cleanup_leave(struct record *self);

@@ -55,6 +55,15 @@ bool wfe_ledger_is_drained(const struct domain *domain, unsigned generation);
  * may be too low by what is reclaimed during the call. */
 struct tally wfe_ledger_retired(const struct domain *domain);
 
+/* Retired bytes fall only in cleanup, so their peak comes just before it. */
+static inline void ledger_note_peak(const struct cleaner *cleaner)
+{
+    if (counter_get(&cleaner->domain->peak_watchers) != 0) {
+        counter_raise(&cleaner_home(cleaner)->peak_retired_bytes,
+                      wfe_ledger_retired(cleaner->domain).bytes);
+    }
+}
+
 /* For the child of a fork: starts the ledgers afresh, from what is really in the rings and in each
  * generation. */
 void wfe_ledger_restart(struct domain *domain, struct tally in_rings,

@@ -2,36 +2,13 @@
 #ifndef WFE_THREAD_DESTRUCTOR_H
 #define WFE_THREAD_DESTRUCTOR_H
 
-#include "platform/os.h"
 #include "platform/ticks.h"
-#include "reclaim/hand.h"
-#include "reclaim/ready.h"
+#include "thread/level.h"
 
 enum {
     /* How deep wfe_destructors_destroy() nests. Each level takes some hundred bytes of stack. */
     NESTED_DESTRUCTORS = 32
 };
-
-struct level;
-extern THREAD_LOCAL struct level *wfe_innermost;
-
-static inline bool destructors_are_running(void)
-{
-    return wfe_innermost != NULL;
-}
-
-/* `self` is the caller's record, or NULL. This one leaves deferred destructors alone ... */
-static inline struct cleaner cleaner_in_passing(struct domain *domain, struct record *self)
-{
-    return (struct cleaner){domain, self,
-                            .gathers = !domain->defers_destructors && !destructors_are_running()};
-}
-
-/* ... and this one is for the calls that run them. */
-static inline struct cleaner cleaner_on_request(struct domain *domain, struct record *self)
-{
-    return (struct cleaner){domain, self, .gathers = !destructors_are_running()};
-}
 
 uint64_t wfe_destructors_time(void);
 

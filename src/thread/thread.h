@@ -23,6 +23,11 @@ extern THREAD_LOCAL struct thread_state wfe_thread_state;
 
 /* The caller's record, or NULL if it is not attached. Takes constant time. */
 struct record *wfe_thread_find(const wfe_arena_t *arena);
+static inline struct record *own_record(const struct domain *domain)
+{
+    return wfe_thread_find(arena_of(domain));
+}
+
 /* Attaches if need be, but leaves errno and the last error alone if that fails. */
 struct record *wfe_thread_find_or_attach(wfe_arena_t *arena);
 bool wfe_thread_owns(const struct record *record);

@@ -5,7 +5,7 @@
  */
 #include "wait/wait.h"
 
-#include "reclaim/cleanup.h"
+#include "reclaim/flush.h"
 #include "reclaim/ledger.h"
 #include "reclaim/scan.h"
 #include "thread/destructor.h"
@@ -86,7 +86,7 @@ static bool look(struct barrier *barrier, bool first)
                               .witness = note_obstacle, .context = barrier};
     barrier->culprit = NULL;
     barrier->has_searched = false;
-    wfe_cleanup_all(&cleaner);
+    wfe_flush_all(&cleaner);
     if (first) {
         barrier->first_generation = atomic_load(&domain->generation);
     }
@@ -125,7 +125,7 @@ static int await_barrier(struct barrier *barrier)
             return fail_barrier_as_late(barrier);
         }
     }
-    tools_acquire(&barrier->wait->arena->domain.generation); /* pairs with run_few() */
+    tools_acquire(&barrier->wait->arena->domain.generation); /* pairs with run_few() in level.c */
     tools_acquire_heap(); /* and with the scans by which other threads reclaimed plain blocks */
     return 0;
 }
