@@ -41,9 +41,15 @@ void *user_load(void *const *place)
     return __atomic_load_n(place, __ATOMIC_SEQ_CST);
 }
 
+void *user_acquire(void *const *place)
+{
+    return __atomic_load_n(place, __ATOMIC_ACQUIRE);
+}
+
+/* No stronger than a user needs to make it. */
 void *user_exchange(void **place, void *value)
 {
-    return __atomic_exchange_n(place, value, __ATOMIC_SEQ_CST);
+    return __atomic_exchange_n(place, value, __ATOMIC_ACQ_REL);
 }
 
 void *call_alloc_block(wfe_thread_t *self, size_t size)

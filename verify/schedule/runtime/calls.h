@@ -18,6 +18,7 @@ struct core_use core_use(void);
 uint64_t user_read(const uint64_t *word);
 void user_write(uint64_t *word, uint64_t value);
 void *user_load(void *const *place);
+void *user_acquire(void *const *place);
 void *user_exchange(void **place, void *value);
 
 void *call_alloc_block(wfe_thread_t *self, size_t size);

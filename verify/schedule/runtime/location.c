@@ -17,9 +17,10 @@
 
 enum {
     MAX_LOCATIONS = 1 << 17,
-    /* C11 has stores become visible in a finite time. Here a loop that polls gets this many tries.
+    /* C11 has stores become visible in a finite time. Here a loop that polls gets this many tries,
+     * which is more than any bounded wait in the library makes.
      */
-    MAX_STALE_LOADS = 32
+    MAX_STALE_LOADS = 4096
 };
 
 static struct location locations[MAX_LOCATIONS];

@@ -69,12 +69,12 @@ static struct reference read_in_section(wfe_thread_t *handle, bool is_unbounded)
         return insert(handle, NULL);
     }
     if (way > 2) {
-        return item_refer(is_unbounded && way > 4 ? user_load(any_cell())
+        return item_refer(is_unbounded && way > 4 ? user_acquire(any_cell())
                                                   : wfe_read(handle, any_cell()));
     }
     count_if(true, EVENT_NESTED);
     (way == 1 ? wfe_enter : wfe_enter_unbounded)(handle);
-    void *const item = way == 1 ? wfe_read(handle, any_cell()) : user_load(any_cell());
+    void *const item = way == 1 ? wfe_read(handle, any_cell()) : user_acquire(any_cell());
     wfe_leave(handle);
     return item_refer(item);
 }
@@ -115,7 +115,8 @@ static void read_often(struct actor *self)
     for (unsigned i = 0; i < LEASE_ENTRIES + 2; i++) {
         count_if((handle->lower | handle->unbounded) == arena->domain.clock.era, EVENT_LEASED);
         (is_unbounded ? wfe_enter_unbounded : wfe_enter)(handle);
-        item_use(item_refer(is_unbounded ? user_load(any_cell()) : wfe_read(handle, any_cell())));
+        item_use(
+            item_refer(is_unbounded ? user_acquire(any_cell()) : wfe_read(handle, any_cell())));
         wfe_leave(handle);
     }
 }

@@ -116,7 +116,7 @@ static void drop_parent(void)
         wfe_retire(parent);
     } else {
         count_if(is_helped(parent), EVENT_FREE_DEFERRED);
-        wfe_free(parent);
+        one_in(2) ? wfe_free(parent) : wfe_free_block(attached(), parent);
     }
 }
 

@@ -67,7 +67,7 @@ static void *load_by_value(wfe_thread_t *handle)
 {
     void *const pointer = user_load(&scene.root);
     wfe_protect_value(handle, pointer, wfe_slot_at(handle, 0));
-    return user_load(&scene.root) == pointer ? pointer : NULL;
+    return user_acquire(&scene.root) == pointer ? pointer : NULL;
 }
 
 void read_root(struct actor *self)
@@ -77,7 +77,7 @@ void read_root(struct actor *self)
     scene.found = item_refer(scene.way == IN_SECTION   ? wfe_read(handle, &scene.root)
                              : scene.way == IN_SLOT    ? wfe_protect(handle, &scene.root, 0, NULL)
                              : scene.way == BY_ADDRESS ? load_by_value(handle)
-                                                       : user_load(&scene.root));
+                                                       : user_acquire(&scene.root));
 }
 
 void end_reading(struct actor *self)

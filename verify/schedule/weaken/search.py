@@ -2,8 +2,8 @@
 
 All the sites are weakened together. When a trial fails, bisection finds a site without which it
 would have passed. If the trial also fails with only that site weakened, the site is caught.
-Otherwise the site is put aside for a later pass, with fewer companions. Either way the scenarios go
-on without it. So each site meets every trial, and each catch is of one site alone.
+Otherwise it fails only in company, and is put aside, to be tried for a while with fewer companions.
+Either way the scenario goes on without it. So each catch is of one site alone.
 """
 import os
 import re
@@ -16,6 +16,7 @@ from typing import NoReturn, Optional
 from sites import STRENGTHS, Site, output_of
 
 ALL_TRIALS = 2**63
+ASIDE_TRIALS = 200
 
 
 @dataclass
@@ -69,29 +70,25 @@ class Search:
             fail_unweakened(failure)
         return sites[failing - 1]
 
-    def try_scenario(self, sites: list[Site], scenario: str, trials: int) -> list[Site]:
-        """Gives those that it put aside."""
-        sites, aside, seed = list(sites), [], 0
+    def try_scenario(self, sites: list[Site], scenario: str, seed: int, trials: int) -> None:
+        aside: dict[Site, int] = {}
         while sites and (failure := self.run(sites, scenario, seed, trials)):
             culprit = self.blame([s for s in sites if s in self.reached[scenario]], failure)
             if culprit is None:
                 sys.exit(f"error: {scenario}, seed {failure.seed}, does not replay: {failure.cause}")
-            sites.remove(culprit)
+            sites = [site for site in sites if site is not culprit]
             seed = failure.seed
             if alone := self.run([culprit], scenario, seed, 1):
                 self.caught[culprit] = alone
             else:
-                aside.append(culprit)
-        return aside
+                aside[culprit] = seed
+        if aside:
+            self.try_scenario(list(aside), scenario, min(aside.values()), min(trials, ASIDE_TRIALS))
 
     def try_all(self, sites: list[Site], scenarios: list[str], trials: int) -> None:
-        """A site that one scenario puts aside is tried again when all have had their first pass."""
-        passes = [(scenario, sites) for scenario in scenarios]
-        for scenario, group in passes:
-            group = [site for site in group if site.addresses and site not in self.caught
-                     and site.folder in self.folders[scenario]]
-            if aside := self.try_scenario(group, scenario, trials):
-                passes.append((scenario, aside))
+        for scenario in scenarios:
+            self.try_scenario([site for site in sites if site.addresses and site not in self.caught
+                               and site.folder in self.folders[scenario]], scenario, 0, trials)
 
     def has_reached(self, site: Site) -> bool:
         return any(site in sites for sites in self.reached.values())
