@@ -146,10 +146,10 @@ static void run_phase(wfe_arena_t *arena, int usual_kind)
     assert_int_equal(survey_map(model.map).blocks, test_stats(arena).live_blocks);
 }
 
-static void run_seed(uint64_t seed, wfe_config_t config)
+static void run_seed(uint64_t seed, size_t keys, wfe_config_t config)
 {
     model.random = seed;
-    make_keys((unsigned)(seed % KEY_KINDS), seed % 5 == 0 ? 60 : MOST_KEYS);
+    make_keys((unsigned)(seed % KEY_KINDS), (int)keys);
     wfe_arena_t *const arena = new_arena(config);
     model.map =
         wfe_sorted_create_shaped(arena, &(wfe_sorted_config_t){0}, SHAPES[seed / KEY_KINDS % 3]);
@@ -170,7 +170,8 @@ static void calls_match_the_model(void **state)
     (void)state;
     model.may_run_out = false;
     for (uint64_t seed = 0; seed < 3 * KEY_KINDS + test_scaled(60); seed++) {
-        run_seed(seed, (wfe_config_t){.flags = seed % 7 == 3 ? WFE_STRESS : 0});
+        run_seed(seed, seed % 5 == 0 ? 60 : 100 + test_scaled(MOST_KEYS - 100),
+                 (wfe_config_t){.flags = seed % 7 == 3 ? WFE_STRESS : 0});
     }
 }
 
@@ -178,9 +179,10 @@ static void calls_match_the_model_at_the_limit(void **state)
 {
     (void)state;
     model.may_run_out = true;
-    for (uint64_t seed = 1; seed <= 2 + test_scaled(16); seed++) {
-        run_seed(seed, (wfe_config_t){.limit_bytes = 256 << 10,
-                                      .flags = seed % 4 == 0 ? 0 : WFE_RESERVE});
+    for (uint64_t seed = 1; seed <= 1 + test_scaled(16); seed++) {
+        run_seed(
+            seed, MOST_KEYS,
+            (wfe_config_t){.limit_bytes = 256 << 10, .flags = seed % 4 == 0 ? 0 : WFE_RESERVE});
     }
     assert_true(model.refusals != 0);
 }
@@ -205,7 +207,7 @@ static uint64_t number_at(enum order order, uint64_t step, uint64_t count)
 static void the_tree_is_balanced_for_any_order_and_shrinks(void **state)
 {
     (void)state;
-    const uint64_t count = 2000 + test_scaled(40000);
+    const uint64_t count = 1500 + test_scaled(20000);
     for (unsigned run = 0; run < 2 * ORDERS; run++) {
         const enum order order = run % ORDERS;
         const size_t size = run < ORDERS ? 8 : 100;

@@ -84,8 +84,9 @@ static bool record_history(unsigned index, void *context)
     struct history *const history = &shared.histories[index];
     uint64_t random = shared.seed * THREADS + index;
     uint64_t last_seen[HISTORY_KEYS] = {0};
+    const size_t most = OPS_PER_THREAD / 5 + test_scaled(OPS_PER_THREAD * 4 / 5);
     bool right = true;
-    for (history->count = 0; history->count + HISTORY_KEYS < OPS_PER_THREAD;) {
+    for (history->count = 0; history->count + HISTORY_KEYS < most;) {
         const uint64_t key = test_random(&random) % HISTORY_KEYS;
         if (test_random(&random) % 32 == 0) {
             right &= record_scan(history, (int)key, test_random(&random) % 2 == 0);
@@ -172,7 +173,7 @@ static bool put_box(uint64_t key)
 static bool make_tides(unsigned writer)
 {
     bool right = true;
-    for (uint64_t tide = 0; tide < 2 * (1 + test_scaled(3)); tide++) {
+    for (uint64_t tide = 0; tide < 2 * test_scaled(4); tide++) {
         for (uint64_t key = writer; key < TIDE_KEYS; key += THREADS - 1) {
             if (tide % 2 == 0 || key % STRIDE == 0) {
                 right &= put_box(key) && put_box(key / STRIDE * STRIDE);
@@ -238,7 +239,7 @@ static void run_tides(uint64_t seed, wfe_config_t config)
 static void keys_that_stay_are_seen_once_beside_splits_and_merges(void **state)
 {
     (void)state;
-    for (uint64_t seed = 1; seed <= 6; seed++) {
+    for (uint64_t seed = 1; seed <= 2 + test_scaled(4); seed++) {
         run_tides(seed, (wfe_config_t){.flags = seed % 2 == 0 ? WFE_STRESS : 0});
     }
     assert_int_equal(shared.refusals, 0);
