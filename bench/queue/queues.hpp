@@ -55,46 +55,32 @@ private:
     wfe_queue_t *queue_;
 };
 
-/* With epochs, which do not bound its memory but cost it the least. */
+template <class Queue>
+class peer_queue
+{
+public:
+    void push(char *value)
+    {
+        queue_.push(value);
+    }
+
+    char *pop()
+    {
+        char *value = nullptr;
+        return queue_.try_pop(value) ? value : nullptr;
+    }
+
+private:
+    Queue queue_;
+};
+
+/* With epochs, which do not bound its memory. */
 template <class Backoff>
-class xenium_queue
-{
-public:
-    void push(char *value)
-    {
-        queue_.push(value);
-    }
+using xenium_queue = peer_queue<xenium::ramalhete_queue<
+    char *, xenium::policy::reclaimer<xenium::reclamation::new_epoch_based<>>,
+    xenium::policy::backoff<Backoff>>>;
 
-    char *pop()
-    {
-        char *value = nullptr;
-        return queue_.try_pop(value) ? value : nullptr;
-    }
-
-private:
-    xenium::ramalhete_queue<char *,
-                            xenium::policy::reclaimer<xenium::reclamation::new_epoch_based<>>,
-                            xenium::policy::backoff<Backoff>>
-        queue_;
-};
-
-class tbb_queue
-{
-public:
-    void push(char *value)
-    {
-        queue_.push(value);
-    }
-
-    char *pop()
-    {
-        char *value = nullptr;
-        return queue_.try_pop(value) ? value : nullptr;
-    }
-
-private:
-    tbb::concurrent_queue<char *> queue_;
-};
+using tbb_queue = peer_queue<tbb::concurrent_queue<char *>>;
 
 class tbb_waiting_queue
 {
