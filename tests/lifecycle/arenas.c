@@ -32,6 +32,16 @@ static void stop_pool(struct actor pool[POOL])
     }
 }
 
+/* Only glibc tells. */
+static size_t malloc_bytes_in_use(void)
+{
+#ifdef __GLIBC__
+    return mallinfo2().uordblks;
+#else
+    return 0;
+#endif
+}
+
 /* In a region each arena has the address of the last, which a stale handle would be taken for. */
 static void a_pool_outlives_thousands_of_arenas(void **state)
 {
@@ -49,9 +59,9 @@ static void a_pool_outlives_thousands_of_arenas(void **state)
         wfe_arena_destroy(arena);
         assert_int_equal(tracked_alive(), 0);
         assert_int_equal(wfe_backend_region_room(region), room);
-        malloced = round == 0 ? mallinfo2().uordblks : malloced;
+        malloced = round == 0 ? malloc_bytes_in_use() : malloced;
     }
-    assert_in_range(mallinfo2().uordblks, 0, malloced + 4 * KIB);
+    assert_in_range(malloc_bytes_in_use(), 0, malloced + 4 * KIB);
     stop_pool(pool);
 }
 

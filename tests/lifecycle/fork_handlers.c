@@ -72,7 +72,9 @@ HANDLERS(register_early, EARLY)
 HANDLERS(register_from_a_constructor, FROM_A_CONSTRUCTOR)
 HANDLERS(register_late, LATE)
 
-__attribute__((used, section(".preinit_array"))) static void (*const early)(void) = register_early;
+/* musl runs no .preinit_array. This file is linked first, so it comes first in its section. */
+__attribute__((used,
+               section(".init_array.00000"))) static void (*const early)(void) = register_early;
 
 __attribute__((constructor(101))) static void construct(void)
 {

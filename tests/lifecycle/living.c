@@ -84,7 +84,7 @@ static void after_any_kind_of_fork(void **state)
     fork_fn *kinds[] = {
         fork,
         raw_clone,
-#if __GLIBC_PREREQ(2, 34)
+#if !defined(__GLIBC__) || __GLIBC_MINOR__ >= 34
         _Fork,
 #endif
     };

@@ -56,7 +56,9 @@ static bool says(const char *words)
 #define ASSERT_AS_PRINTF(...)                                                                      \
     do {                                                                                           \
         char expected[4 * ERROR_BYTES];                                                            \
+        const size_t counted = printfs; /* a static snprintf may call the wrapper too */           \
         (void)snprintf(expected, sizeof expected, __VA_ARGS__);                                    \
+        printfs = counted;                                                                         \
         expected[ERROR_BYTES - 1] = '\0';                                                          \
         wfe_fail(EINVAL, __VA_ARGS__);                                                             \
         assert_string_equal(wfe_last_error(), expected);                                           \
