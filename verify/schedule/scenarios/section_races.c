@@ -247,6 +247,36 @@ static void race_lease(void)
     scene_close();
 }
 
+static void leave_lease(struct actor *self)
+{
+    for (unsigned i = 0; i < LEASE_ENTRIES || i < arena->domain.lease_price; i++) {
+        wfe_enter(attached());
+        wfe_leave(attached());
+    }
+    memory_flush(self);
+}
+
+/* An idle thread's lease is revoked while the reader is in a section on its own. The reader leaves
+ * after the membarrier, so only its store of the depth orders its reads before the reclaiming. */
+static void race_lease_leave(void)
+{
+    scene_open((wfe_config_t){0});
+    scene.root = item_make(ITEM_PLAIN);
+    actor_do(helper, leave_lease);
+    take_lease();
+    watch(&reader_record()->handle.depth, sizeof(unsigned));
+    watch(&reader_record()->revoked, sizeof(uint64_t));
+    actor_do(reader, find_root);
+    memory_flush(reader);
+    unlink_root(NULL);
+    actor_begin(cleaner, retire_and_clean_up);
+    pause_at_any(cleaner, is_step_of_revoking);
+    actor_do(reader, end_reading);
+    actor_finish(cleaner);
+    count_outcome();
+    scene_close();
+}
+
 static void protect_root(struct actor *self)
 {
     wfe_protect(attached(), &scene.root, 0, NULL);
@@ -362,5 +392,6 @@ SCENARIOS({"race-upper", race_upper, DIRECTED, E(PINNED) | E(RECLAIMED)},
           {"race-read-held", race_read_held, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
           {"race-read-outside", race_read_outside, DIRECTED, WAITING | E(LATE_LOAD)},
           {"race-lease", race_lease, DIRECTED, E(PINNED) | E(RECLAIMED) | E(REVOKED) | E(LEASED)},
+          {"race-lease-leave", race_lease_leave, DIRECTED, E(RECLAIMED) | E(REVOKED)},
           {"old-lease", old_lease, DIRECTED, E(RECLAIMED)},
           {"race-signal", race_signal, DIRECTED, E(INTERRUPTED) | E(NESTED) | E(REVOKED)})
