@@ -115,6 +115,7 @@ public:
     }
 
 private:
+    /* Kept: writers use seq_cst, to publish the new value and to be linearizable with reads. */
     [[nodiscard]] auto reader() const
     {
         return [this](const section &within) { return read(within); };

@@ -49,7 +49,8 @@ wfe_arena_t *wfe_arena_create(const wfe_config_t *config)
 }
 
 /* Returns 0, EBUSY without setting the error, or another errno value with it set. The arena is made
- * outside the registry's lock, since its back end may be the program's own code. */
+ * outside the registry's lock, since its back end may be the program's own code. Kept: the store
+ * publishes the arena to threads that take no lock. */
 static int create_default(wfe_config_t config)
 {
     config.name = config.name != NULL ? config.name : "default";
@@ -71,6 +72,7 @@ static int create_default(wfe_config_t config)
     return is_first ? 0 : EBUSY;
 }
 
+/* Kept: the loads acquire an arena that another thread made. */
 wfe_arena_t *wfe_default_arena(void)
 {
     if (atomic_load(&default_arena) == NULL) {
@@ -79,6 +81,7 @@ wfe_arena_t *wfe_default_arena(void)
     return atomic_load(&default_arena);
 }
 
+/* Kept: a caller that is told EBUSY may go on to use that arena. */
 int wfe_default_arena_configure(const wfe_config_t *config)
 {
     const int error = atomic_load(&default_arena) != NULL
@@ -131,6 +134,7 @@ static bool stop_watcher(wfe_arena_t *arena)
     return stopped;
 }
 
+/* Kept: the load is like every other of the default arena, and costs nothing here. */
 void wfe_arena_destroy(wfe_arena_t *arena)
 {
     if (arena == NULL) {

@@ -38,6 +38,7 @@ static void init_domain(struct domain *domain, const struct plan *plan)
     domain->due = (_Atomic uint64_t *)(memory + plan->due_at);
 }
 
+/* Relaxed: an id only has to be unique. */
 static void init_arena(wfe_arena_t *arena, const struct plan *plan, const struct supply *supply)
 {
     static _Atomic uint64_t last_id;
@@ -50,7 +51,7 @@ static void init_arena(wfe_arena_t *arena, const struct plan *plan, const struct
     arena->member_memory = (char *)arena + plan->members_at;
     arena->members_set_aside = plan->members_set_aside;
     init_domain(&arena->domain, plan);
-    heap->arena_id = atomic_fetch_add(&last_id, 1) + 1;
+    heap->arena_id = atomic_fetch_add_explicit(&last_id, 1, memory_order_relaxed) + 1;
     heap->reserved = (plan->config.flags & WFE_RESERVE) != 0;
     heap->supply = *supply;
     pthread_mutex_init(&heap->supply.lock, NULL);

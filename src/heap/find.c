@@ -3,6 +3,7 @@
 #include "heap/page.h"
 #include "heap/seal.h"
 
+/* Kept: a stale bit would make a check report a mistake that the program has not made. */
 static struct found find_in_page(struct page *page, uintptr_t address)
 {
     const uintptr_t offset = address - (uintptr_t)page_block(page, 0);
@@ -18,7 +19,8 @@ static struct found find_in_page(struct page *page, uintptr_t address)
     return (struct found){is_start ? A_BLOCK : NOT_A_START, block};
 }
 
-/* Nothing but a page that is known to have a header is read. */
+/* Nothing but a page that is known to have a header is read. Kept: the load acquires the header
+ * that another thread made. Only checks call this. */
 static struct found find_in_chunk(struct chunk *chunk, uintptr_t address)
 {
     const uintptr_t index = (address - (uintptr_t)chunk->base) / PAGE_BYTES;
@@ -38,6 +40,7 @@ static struct found find_in_chunk(struct chunk *chunk, uintptr_t address)
     return find_in_page(page, address);
 }
 
+/* Kept: the load acquires the header that another thread made. Only checks call this. */
 static struct found find_among_huge(const struct chunk *chunk, uintptr_t address)
 {
     for (unsigned index = 0; index < CHUNK_PAGES; index++) {

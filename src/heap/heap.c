@@ -1,7 +1,8 @@
 #include "heap/heap.h"
 
 /* Of two threads that put a chunk's last pages, at least one sees the other's. Only a claim that is
- * being undone just then can hide them, and leaves that chunk for a trim to find. */
+ * being undone just then can hide them, and leaves that chunk for a trim to find. Kept: a trim that
+ * sees the pages listed must see them young too. */
 void wfe_heap_put_pages(const struct heap *heap, struct place first, unsigned count)
 {
     struct chunk *const chunk = first.chunk;

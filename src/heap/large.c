@@ -147,6 +147,7 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
     return pooled ? make_pooled(heap, first, pages, alignment) : NULL;
 }
 
+/* Kept: checks read the bit without the lock, and must see it cleared before the seal is wiped. */
 static void free_huge(struct page *page)
 {
     struct heap *const heap = page->heap;

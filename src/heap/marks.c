@@ -9,6 +9,8 @@
  */
 #include "heap/marks.h"
 
+/* Kept: the counts must rise, for every thread, before the bit appears, or they could fall below
+ * 0. */
 void wfe_marks_add(void *block)
 {
     struct page *const page = page_of(block);
@@ -21,7 +23,8 @@ void wfe_marks_add(void *block)
     atomic_fetch_or(&page->mark_map[index / WORD_BITS], bit(index % WORD_BITS));
 }
 
-/* The caller has taken the page off the list. At most PAGE_MAP_WORDS rounds. */
+/* The caller has taken the page off the list. At most PAGE_MAP_WORDS rounds. Kept: the counts fall
+ * only after the bits are taken, in the order that wfe_marks_add() relies on. */
 static void take_map(struct page *page, struct marks *out)
 {
     struct heap *const heap = page->heap;
@@ -67,28 +70,31 @@ void *wfe_marks_next(struct marks *marks)
     return NULL;
 }
 
-/* Writes to the page only if its count is wrong, which spares the child a copy of it. */
+/* Writes to the page only if its count is wrong, which spares the child a copy of it. Relaxed: the
+ * child has one thread. */
 static void recount(struct page *page, void *context)
 {
     struct heap *const heap = context;
     unsigned count = 0;
     for (unsigned word = 0; word * WORD_BITS < page->capacity; word++) {
-        count += (unsigned)__builtin_popcountll(atomic_load(&page->mark_map[word]));
+        count += (unsigned)__builtin_popcountll(
+            atomic_load_explicit(&page->mark_map[word], memory_order_relaxed));
     }
-    if (atomic_load(&page->marks) != count) {
-        atomic_store(&page->marks, (uint16_t)count);
+    if (atomic_load_explicit(&page->marks, memory_order_relaxed) != count) {
+        atomic_store_explicit(&page->marks, (uint16_t)count, memory_order_relaxed);
     }
     (void)wfe_pool_claim(LIST_MARKED, page_place(page), 1);
     if (count > 0) {
         wfe_pool_put(LIST_MARKED, page_place(page), 1);
-        atomic_fetch_add(&heap->marks, count);
+        atomic_fetch_add_explicit(&heap->marks, count, memory_order_relaxed);
     }
 }
 
+/* Relaxed: as in recount(). */
 void wfe_marks_repair(struct heap *heap)
 {
     if (heap_has_marks(heap)) {
-        atomic_store(&heap->marks, 0);
+        atomic_store_explicit(&heap->marks, 0, memory_order_relaxed);
         wfe_heap_each_page(heap, recount, heap);
     }
 }

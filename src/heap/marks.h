@@ -26,13 +26,14 @@ void *wfe_marks_next(struct marks *marks);
 void wfe_marks_repair(struct heap *heap);
 
 /* A hint, which is never falsely "no" for an add that has finished. Pairs with the addition in
- * wfe_marks_add(). */
+ * wfe_marks_add(). Kept: a relaxed load could say "no" then, and leave a block waiting. */
 static inline bool heap_has_marks(const struct heap *heap)
 {
     return atomic_load(&heap->marks) != 0;
 }
 
-/* Pairs with the setting of the bit in wfe_marks_add(). */
+/* Pairs with the setting of the bit in wfe_marks_add(). Kept: the load acquires the side word that
+ * the bit stands for. */
 static inline bool page_is_marked(const struct page *page, unsigned index)
 {
     return (atomic_load(&page->mark_map[index / WORD_BITS]) & bit(index % WORD_BITS)) != 0;

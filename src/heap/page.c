@@ -41,7 +41,8 @@ unsigned wfe_page_capacity(unsigned size_class)
     return (unsigned)(end <= PAGE_BYTES ? capped : capped - 1);
 }
 
-/* The stores are relaxed: other threads learn of the page through a block or a list. */
+/* The stores are relaxed: other threads learn of the page through a block or a list. Kept: checked
+ * mode finds the page through `formatted` alone, so that addition releases the header. */
 struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capacity)
 {
     struct page *const page = place_memory(place);
@@ -69,6 +70,7 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
     return page;
 }
 
+/* Kept: checked mode must see the bit cleared before the header is spoilt. */
 void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
     const struct place run = {page->chunk, first};
@@ -116,6 +118,8 @@ struct page *wfe_page_format(struct heap *heap, struct place place, unsigned siz
     return page;
 }
 
+/* Kept: all changes of `references` are seq_cst, so that the one that reaches 0 comes after the
+ * others. */
 struct page *wfe_page_own(struct place place)
 {
     struct page *const page = place_memory(place);
@@ -186,6 +190,7 @@ struct chain wfe_page_take_blocks(struct page *page, unsigned wanted)
     return taken;
 }
 
+/* Kept: the exchange hands the page from the thread that unlisted it to the one that lists it. */
 static void list_if_unlisted(struct page *page)
 {
     if (atomic_load(&page->unlisted) && atomic_exchange(&page->unlisted, false)) {
@@ -238,7 +243,7 @@ void wfe_page_free_table(void *table)
     }
 }
 
-/* `page` may be NULL. */
+/* `page` may be NULL. Kept: the load acquires a table that another thread made. */
 static void discard_with_table(struct page *page)
 {
     if (page != NULL) {
@@ -269,7 +274,7 @@ void wfe_page_free_blocks(struct page *page, unsigned word, uint64_t mask, unsig
 }
 
 /* An owner may take the first words' blocks meanwhile, but the caller's references keep the page.
- */
+ * Kept: for that same reason each word must release its own blocks. */
 void wfe_page_free_adjacent(struct page *page, unsigned first, unsigned count)
 {
     const unsigned last_word = (first + count - 1) / WORD_BITS;
@@ -282,6 +287,7 @@ void wfe_page_free_adjacent(struct page *page, unsigned first, unsigned count)
                          count);
 }
 
+/* Kept: the load acquires the headers, as in checked mode. */
 void wfe_heap_each_page(struct heap *heap, void (*visit)(struct page *page, void *context),
                         void *context)
 {

@@ -79,7 +79,8 @@ static unsigned child_count(const struct branch *branch)
     return atomic_load(&branch->child_count);
 }
 
-/* Returns whether this call changed the summary; if another did, that one carries the change up. */
+/* Returns whether this call changed the summary; if another did, that one carries the change up.
+ * Kept: a stale summary would spoil a try, and there are only REFRESH_TRIES. */
 static bool refresh(struct branch *branch, unsigned list)
 {
     _Atomic uint64_t *const summary = &branch->node.lists[list];
@@ -175,7 +176,8 @@ static struct pool_node *first_child_with(const struct branch *branch, unsigned 
 }
 
 /* Goes down towards `*from`, up from there as far as it must, and down once more. So it passes each
- * level of the tree at most three times. */
+ * level of the tree at most three times. Kept: a stale list would send the search past pages that a
+ * finished put has left. */
 enum pool_search wfe_pool_search(struct pool *pool, unsigned list, unsigned count, uint64_t *from,
                                  struct place *found)
 {
@@ -274,6 +276,8 @@ enum pool_want wfe_pool_wants(const struct pool *pool)
     return next_child_span(pool->open) == 1 ? WANTS_CHUNK : WANTS_BRANCH;
 }
 
+/* Kept: a refresh that begins after a put below the new node must count that node, which takes
+ * seq_cst. */
 static void link_node(struct branch *parent, struct pool_node *node)
 {
     const unsigned position = child_count(parent);

@@ -110,7 +110,8 @@ static inline uint64_t place_number(struct place place)
     return (uint64_t)place.chunk->node.first * CHUNK_PAGES + place.index;
 }
 
-/* The chunk's pages that are on a list. Pairs with the addition in wfe_pool_put(). */
+/* The chunk's pages that are on a list. Pairs with the addition in wfe_pool_put(). Kept: of two
+ * threads that each put pages and then look, one must see the other's. */
 static inline uint64_t chunk_listed(const struct chunk *chunk, unsigned list)
 {
     return atomic_load(&chunk->node.lists[list]);
@@ -133,7 +134,8 @@ static inline struct chunk *pool_chunks(const struct pool *pool)
     return atomic_load_explicit(&pool->chunks, memory_order_acquire);
 }
 
-/* Never falsely "no" for a put that has finished. Pairs with the CAS in refresh(). */
+/* Never falsely "no" for a put that has finished. Pairs with the CAS in refresh(). Kept: a relaxed
+ * load could say "no" then, and the heap would grow without need. */
 static inline bool pool_has(const struct pool *pool, unsigned list)
 {
     return (atomic_load(&pool->root.node.lists[list]) & SUMMARY_RUN) != 0;

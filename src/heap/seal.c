@@ -4,7 +4,8 @@
 
 _Atomic uint64_t wfe_seal_secret;
 
-/* The first secret to be stored stays. It is odd, so no seal is zero. */
+/* The first secret to be stored stays. It is odd, so no seal is zero. Kept: it runs once for each
+ * arena, and the secret must be there before any page is sealed. */
 void wfe_seals_init(void)
 {
     uint64_t none = 0;

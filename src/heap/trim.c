@@ -157,6 +157,8 @@ static void discard_pages(struct heap *heap, struct chunk *chunk, uint64_t pages
     }
 }
 
+/* Kept: the exchange must come after the load of the list, or young pages would be taken for
+ * old. */
 static void give_back(struct heap *heap, bool only_old)
 {
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {

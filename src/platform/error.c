@@ -35,6 +35,7 @@ static struct message *take_spare(void)
     return NULL;
 }
 
+/* Kept: it releases the spare's text to the next thread that takes it. */
 void wfe_message_free(struct message *message)
 {
     const uintptr_t index = ((uintptr_t)message - (uintptr_t)spares) / sizeof *spares;

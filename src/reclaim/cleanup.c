@@ -21,7 +21,8 @@ static uint64_t left_of(uint64_t whole, uint64_t part)
 }
 
 /* This store and load pair with those in wfe_cleanup_expect_objects(): one of the two threads sees
- * the other's store, so retire_due ends up at 0. */
+ * the other's store, so retire_due ends up at 0. Kept: without seq_cst both could miss, and a
+ * destructor would wait for a full batch. */
 void wfe_cleanup_arm(struct record *self)
 {
     const struct domain *const domain = self->domain;
@@ -42,6 +43,7 @@ void wfe_cleanup_arm(struct record *self)
     }
 }
 
+/* Kept: it is the other side of wfe_cleanup_arm(). */
 void wfe_cleanup_expect_objects(struct domain *domain)
 {
     atomic_store(&domain->has_objects, true);

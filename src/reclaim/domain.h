@@ -244,6 +244,7 @@ static inline void word_store(uint64_t *word, uint64_t value)
     __atomic_store_n(word, value, __ATOMIC_SEQ_CST);
 }
 
+/* Kept: a scan that sees `lower` must see `upper`, and both before the slots are cleared. */
 static inline void interval_set(struct interval *interval, uint64_t lower, uint64_t upper)
 {
     atomic_store(&interval->upper, upper);
@@ -261,7 +262,8 @@ static inline bool record_is_idle(const struct record *record)
     return record_depth(record) == 0;
 }
 
-/* For the record's own thread. */
+/* For the record's own thread. Kept: a signal handler may set `nested`, and the compiler must not
+ * move the load past the caller's. */
 static inline bool record_is_unbounded(const struct record *record)
 {
     return word_load(&record->handle.unbounded) != NO_ERA || atomic_load(&record->nested) != NO_ERA;

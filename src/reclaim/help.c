@@ -15,6 +15,8 @@
 
 #include "reclaim/section.h"
 
+/* Kept: the helper's loads must come before a scan sees either word cleared. The paper's lemmas
+ * assume seq_cst. */
 void wfe_help_withdraw(struct record *self)
 {
     atomic_store(&self->handover_era, NO_ERA);
@@ -39,7 +41,8 @@ static void hand_over(struct record *other, uint64_t era, uint64_t tag)
     }
 }
 
-/* Lemma 2: at most slow_path_bound() rounds, for the same reason as the requester's loop. */
+/* Lemma 2: at most slow_path_bound() rounds, for the same reason as the requester's loop. Kept:
+ * Lemma 5 needs the handover era published before the source is loaded. */
 static void produce_result(struct record *self, struct record *other, uintptr_t source,
                            uint64_t tag)
 {
@@ -59,7 +62,8 @@ static void produce_result(struct record *self, struct record *other, uintptr_t 
     }
 }
 
-/* The tag is read first and again last, so the fields read in between are that request's. */
+/* The tag is read first and again last, so the fields read in between are that request's. Kept:
+ * that, and Lemma 4, need these accesses in this order for all threads. */
 static void help_thread(struct record *self, struct record *other)
 {
     const uint64_t tag = word_load(&other->handle.reservation[RESERVATION_TAG]);
@@ -79,6 +83,7 @@ static void help_thread(struct record *self, struct record *other)
 }
 #endif
 
+/* Kept: `finished` must be read before `started`, or an open request could be missed. */
 void wfe_increment_era(struct record *self)
 {
     struct domain *const domain = self->domain;
@@ -96,7 +101,8 @@ void wfe_increment_era(struct record *self)
     wfe_section_drop_lease(self);
 }
 
-/* One guest at a time, or Lemma 1 would have no bound. */
+/* One guest at a time, or Lemma 1 would have no bound. Kept: a guest's claim must be withdrawn
+ * before the next guest writes its own in the same record. */
 void wfe_advance(struct domain *domain, struct record *self)
 {
     if (self != NULL) {
@@ -110,6 +116,7 @@ void wfe_advance(struct domain *domain, struct record *self)
     }
 }
 
+/* Kept: if the parent or era is from a later claim, its load acquires the end of this one. */
 bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context)
 {
     if (!domain_has_helpers(domain)) {

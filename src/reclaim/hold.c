@@ -14,6 +14,8 @@ static void count_kept(const void *block, uint64_t blocks)
     counter_add_shared(&domain->hold_bytes, blocks * block_bytes(block));
 }
 
+/* Kept: a hold must be seen by a scan that no longer sees the reader, as the arrows in domain.h
+ * say. */
 bool wfe_hold_add(const void *block, _Atomic uint32_t *counter)
 {
     block_divert(block);
@@ -53,6 +55,8 @@ bool wfe_hold_keeps(const void *block, unsigned generation)
     return false;
 }
 
+/* Kept: the ordering of the counter's other accesses, which costs nothing where no other thread
+ * runs. */
 bool wfe_hold_is_kept(const struct page *page, unsigned index, unsigned *generation)
 {
     const _Atomic uint32_t *const counter = block_count(page_block((struct page *)page, index));
@@ -61,6 +65,7 @@ bool wfe_hold_is_kept(const struct page *page, unsigned index, unsigned *generat
     return (word & HOLD_RETIRED) != 0 && (word & HOLD_COUNT) != 0;
 }
 
+/* Kept: all changes of a counter are seq_cst, so that the last one acquires the others. */
 void wfe_hold_take_back(const void *block)
 {
     atomic_fetch_and(block_count(block), HOLD_COUNT);

@@ -29,6 +29,7 @@ enum unhold_result {
 };
 enum unhold_result wfe_hold_remove(const void *block, unsigned *generation);
 
+/* Kept: a scan reads holds after readers, along the arrows in domain.h. */
 static inline bool hold_any(const void *block)
 {
     const _Atomic uint32_t *const counter = block_count(block);

@@ -11,6 +11,7 @@ enum {
     PATIENT_LOADS = 1024
 };
 
+/* Kept: a stale `revoked` would cost another membarrier. */
 bool wfe_lease_is_old(const struct record *other, uint64_t clock)
 {
     const uint64_t lower = word_load(&other->handle.lower);
@@ -34,7 +35,8 @@ static bool old_lease_stays(const struct domain *domain, uint64_t clock)
 }
 
 /* Revokers may overlap. If one overwrites a later era with its own, a lease only counts again. The
- * kernel's lack of memory passes, but any other refusal is likely to last. */
+ * kernel's lack of memory passes, but any other refusal is likely to last. Kept: the store passes
+ * on to scans that the reader was seen idle, after its last use of any block. */
 void wfe_lease_revoke(struct domain *domain)
 {
     const uint64_t clock = clock_now(domain);

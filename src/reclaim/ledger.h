@@ -11,7 +11,8 @@
 
 #include "reclaim/hand.h"
 
-/* Release: pairs with the loads in wfe_ledger_is_drained(). Guests share a ledger. */
+/* Release: pairs with the loads in wfe_ledger_is_drained(). Guests share a ledger. Kept: a guest's
+ * destructor, too, must come before the barrier that waits for it returns. */
 static inline void ledger_add(_Atomic uint64_t *entry, uint64_t amount, bool shared)
 {
     if (shared) {

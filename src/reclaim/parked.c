@@ -102,6 +102,7 @@ static void note_pinned(struct parked *list, void *const *blocks, unsigned count
     counter_add(&list->bytes, bytes);
 }
 
+/* Kept: the pinner's record may be newer than any that the list's next reader knows of. */
 bool wfe_parked_add(struct record *record, void *const *blocks, unsigned count,
                     const struct label *label)
 {
@@ -262,6 +263,7 @@ static void count_bytes(const struct parked *list, struct tally *found)
     }
 }
 
+/* Kept: the default ordering, which costs nothing after a fork. */
 void wfe_parked_repair(struct record *record, struct tally found[GENERATIONS])
 {
     uint64_t used = 0;

@@ -22,7 +22,8 @@ struct label {
     bool local;
 };
 
-/* Acquire: pairs with the store in wfe_parked_add(), so that the pinner's record is known. */
+/* Acquire: pairs with the store in wfe_parked_add(), so that the pinner's record is known. Kept:
+ * the caller may have seen no count of records that includes it. */
 static inline unsigned parked_pinner(const struct parked *list)
 {
     return atomic_load_explicit(&list->pinner, memory_order_acquire);

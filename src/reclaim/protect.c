@@ -24,6 +24,7 @@ static bool fast_path(struct record *self, const volatile void *source, void **v
 }
 
 #if WFE_HELPING
+/* Kept: Lemma 4 takes the claim's stores in this order. They are on the slow path only. */
 static void post_request(struct record *self, const volatile void *source, uintptr_t parent,
                          uint64_t tag)
 {
@@ -59,6 +60,8 @@ static void await_result(struct record *self, const volatile void *source, uint6
     counter_raise(&self->longest_loop, rounds);
 }
 
+/* Kept: a scan that sees the request finished skips the handovers, so it must see the
+ * reservation. */
 static void *slow_path(struct record *self, const volatile void *source, uintptr_t parent)
 {
     uint64_t *const reservation = self->handle.reservation;

@@ -36,6 +36,7 @@ static void count_page(struct page *page, void *context)
     }
 }
 
+/* Kept: the default ordering, which costs nothing where no other thread runs. */
 void wfe_domain_forget_operations(struct domain *domain, const struct tally taken[GENERATIONS])
 {
     struct census census = {{taken[0], taken[1]}, {0, 0}};

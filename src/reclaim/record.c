@@ -17,6 +17,7 @@ size_t wfe_record_room(unsigned bank_slots, unsigned batch_blocks, unsigned park
            sizeof(void *) * ring_entries(batch_blocks) + sizeof(struct parked) * parked_lists;
 }
 
+/* Kept: a scan after this thread's first publishing must count its record, which takes seq_cst. */
 void wfe_record_add(struct domain *domain, struct record *record, void *room, unsigned bin_blocks)
 {
     record->domain = domain;
@@ -66,7 +67,8 @@ void wfe_record_leave(struct record *self)
                      ~bit(self->position % WORD_BITS));
 }
 
-/* It may have vanished with a full ring, or in the middle of sealing. */
+/* It may have vanished with a full ring, or in the middle of sealing. Kept: the ordering of the
+ * flag's other stores, which costs nothing here. */
 void wfe_record_forget_thread(struct record *self)
 {
     wfe_cache_abandon(&self->cache);

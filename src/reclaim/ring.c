@@ -24,7 +24,8 @@ static void *entry(const struct record *record, uint64_t number)
 
 /* Returns whether entries before `end` may be left. Each call takes one, or finds that another
  * thread has. The blocks are in the ledger before they leave the ring, so a barrier cannot miss
- * them in between. */
+ * them in between. Kept: a stale `taken` would spoil the CAS, and a call would then take
+ * nothing. */
 static bool settle_hand(struct cleaner *cleaner, struct record *record, uint64_t end,
                         const struct verdict *verdict)
 {
@@ -89,6 +90,8 @@ void wfe_ring_take(struct cleaner *cleaner, struct record *record, uint64_t end)
     park_entries(cleaner, record, end, clock_retire_era(cleaner->domain));
 }
 
+/* Kept: the ordering of the other loads of `taken`, which costs nothing where no other thread
+ * runs. */
 struct tally wfe_ring_contents(const struct record *record)
 {
     struct tally contents = {0, 0};

@@ -73,7 +73,8 @@ static inline void note_slots(struct scan *scan, const wfe_slot_t *slots, unsign
     }
 }
 
-/* If the upper end belongs to a later interval than the lower one, the earlier has ended. */
+/* If the upper end belongs to a later interval than the lower one, the earlier has ended. Kept: the
+ * loads come after those of the slots, and acquire the end of the destructor's reads. */
 static inline void note_outer(struct scan *scan, const struct interval *interval)
 {
     const uint64_t lower = atomic_load(&interval->lower);
@@ -86,7 +87,9 @@ static inline void note_outer(struct scan *scan, const struct interval *interval
     }
 }
 
-/* A lease counts as a section until it is revoked, since the thread may have entered just now. */
+/* A lease counts as a section until it is revoked, since the thread may have entered just now.
+ * Kept: the load of `revoked` acquires what the revoker saw: the end of the reader's last
+ * section. */
 static void note_section(struct scan *scan, const struct record *other, uint64_t lower,
                          uint64_t upper)
 {
@@ -101,6 +104,7 @@ static void note_section(struct scan *scan, const struct record *other, uint64_t
     }
 }
 
+/* Kept: the load of `nested` acquires the end of that section's reads. */
 static inline void note_sections(struct scan *scan, const struct record *other)
 {
     const uint64_t lower = word_load(&other->handle.lower);
@@ -118,6 +122,7 @@ static inline void note_sections(struct scan *scan, const struct record *other)
     tools_acquire(&other->handle.lower);
 }
 
+/* Kept: a count that has fallen to 0 stands for the clearing of its slots, so its load acquires. */
 static inline void note_record(struct scan *scan, const struct record *other)
 {
     note_era(scan, word_load(&other->handle.reservation[RESERVATION_ERA]));
@@ -132,6 +137,7 @@ static inline void note_record(struct scan *scan, const struct record *other)
     note_outer(scan, &other->outer);
 }
 
+/* Kept: a handover must be read before the reservation that it moves to. */
 static void scan_handovers(struct scan *scan, const struct domain *domain)
 {
     struct roster roster = roster_start(domain);
@@ -150,6 +156,7 @@ static void scan_readers(struct scan *scan, const struct domain *domain)
     }
 }
 
+/* Kept: `finished` must be read before `started`, and both before any reservation. */
 uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
                   struct verdict *verdicts, unsigned count)
 {
@@ -182,7 +189,8 @@ struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)
 }
 
 /* The loads pair with the stores in wfe_slots_protect_value(). If the address is newer than the
- * word, the protection that the word stood for has ended. */
+ * word, the protection that the word stood for has ended. Kept: the load of such an address
+ * acquires the end of that protection. */
 static void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *values, unsigned count,
                          address_visitor *visit, void *context)
 {
@@ -195,6 +203,7 @@ static void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *value
     }
 }
 
+/* Kept: the same order of reads as in note_record(). */
 bool wfe_scan_values(const struct record *record, address_visitor *visit, void *context)
 {
     const unsigned bank = record->domain->bank_slots;

@@ -20,6 +20,8 @@ static uint64_t own_era(const uint64_t *place)
     return __atomic_load_n(place, __ATOMIC_RELAXED);
 }
 
+/* Kept: the compiler fence is for signal handlers, which must find the flag set before the stores
+ * that follow. */
 static void divert_leave(struct record *self, bool diverted)
 {
     __atomic_store_n(&self->handle.leave_diverted, diverted, __ATOMIC_RELAXED);
@@ -51,6 +53,8 @@ void wfe_section_enter(struct record *self)
     decide_on_lease(self, era);
 }
 
+/* Kept: the fence, because a seq_cst store does not hold back a later load that only acquires. Only
+ * this thread writes `nested`, so its load is relaxed. */
 void wfe_section_enter_unbounded(struct record *self)
 {
     const uint64_t era = clock_now(self->domain);
@@ -60,7 +64,7 @@ void wfe_section_enter_unbounded(struct record *self)
         word_store(&self->handle.unbounded, era);
         decide_on_lease(self, era);
     } else {
-        if (atomic_load(&self->nested) == NO_ERA) {
+        if (atomic_load_explicit(&self->nested, memory_order_relaxed) == NO_ERA) {
             atomic_store(&self->nested, era);
             counter_set(&self->nested_by, clock_now(self->domain));
         }
@@ -70,6 +74,8 @@ void wfe_section_enter_unbounded(struct record *self)
     protect_notify(self);
 }
 
+/* Kept: a scan may have read the other words before they were cleared, so `nested` needs its own
+ * release. */
 static void withdraw(struct record *self)
 {
     tools_release(&self->handle.lower);
@@ -104,9 +110,11 @@ void wfe_section_reset(struct record *self)
     self->earning.in_era = self->earning.fenced = 0;
 }
 
+/* Relaxed: as in own_era(). */
 static bool is_unbounded(const struct record *self)
 {
-    return own_era(&self->handle.unbounded) != NO_ERA || atomic_load(&self->nested) != NO_ERA;
+    return own_era(&self->handle.unbounded) != NO_ERA ||
+           atomic_load_explicit(&self->nested, memory_order_relaxed) != NO_ERA;
 }
 
 /* With no `lower`, scans ignore `upper`, and raising it only brings reads back inline. */

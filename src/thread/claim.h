@@ -40,12 +40,14 @@ static inline void claim_wish(struct arena_claim *claim)
     put_bit(&claim->state, WISH_BIT);
 }
 
+/* Kept: either the destroyer sees this use, or the thread sees that it has cancelled. */
 static inline void claim_use(struct arena_claim *claim)
 {
     atomic_fetch_add(&claim->state, CLAIM_USE);
 }
 
-/* The thread must not touch the arena afterwards. */
+/* The thread must not touch the arena afterwards. Kept: it releases the thread's accesses to the
+ * arena, which the destroyer then frees. */
 static inline void claim_end_use(struct arena_claim *claim)
 {
     tools_release_heap();
@@ -63,7 +65,8 @@ static inline bool claim_take_up(struct arena_claim *claim)
     return false;
 }
 
-/* For the destroyer. Returns whether a use is under way. */
+/* For the destroyer. Returns whether a use is under way. Kept: the load acquires what
+ * claim_end_use() releases. */
 static inline bool claim_cancel(struct arena_claim *claim)
 {
     take_bit(&claim->state, WISH_BIT);

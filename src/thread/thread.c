@@ -70,7 +70,8 @@ static void add_vacant(wfe_arena_t *arena, struct member *member)
     arena->vacant = member;
 }
 
-/* The lock is held, and the member's thread is the caller, idle or gone. */
+/* The lock is held, and the member's thread is the caller, idle or gone. Kept: `owner` is also read
+ * without the lock, to tell whose a record is. */
 static void detach(struct member *member)
 {
     wfe_arena_t *const arena = arena_of(member->record.domain);
@@ -158,7 +159,7 @@ static struct identity *identity_with_room(const wfe_arena_t *arena)
                : NULL;
 }
 
-/* The lock is held. */
+/* The lock is held. Kept: the watchdog and the waits read these two without the lock. */
 static void occupy(struct member *member, struct identity *identity)
 {
     member->next = identity->members;
@@ -313,7 +314,8 @@ bool wfe_thread_try_reap(void)
     return wfe_registry_try_lock() && reap_and_unlock();
 }
 
-/* A thread that vanished while it attached was counted, and may have made a member. */
+/* A thread that vanished while it attached was counted, and may have made a member. Kept: the
+ * ordering of detach() and occupy(), which costs nothing after a fork. */
 static void recount(wfe_arena_t *arena)
 {
     uint64_t threads = 0;
@@ -329,6 +331,7 @@ static void recount(wfe_arena_t *arena)
     counter_set(&arena->domain.threads, threads);
 }
 
+/* Kept: the ordering of occupy(), which costs nothing after a fork. */
 void wfe_thread_forget_others(void)
 {
     for (struct identity *identity = identities, *next; identity != NULL; identity = next) {

@@ -58,7 +58,8 @@ static void note_obstacle(const struct obstacle *obstacle, void *context)
 
 /* The first look has emptied the rings, so each block to wait for is in one generation or the
  * other, and it is enough to see each of them drained once. The generation changes only when the
- * next one is drained, so other barriers that change it three times have seen that for this one. */
+ * next one is drained, so other barriers that change it three times have seen that for this one.
+ * Kept: that argument needs the changes and the looks at the ledgers in one order. */
 static bool generations_have_passed(struct barrier *barrier)
 {
     struct domain *const domain = &barrier->wait->arena->domain;
@@ -78,7 +79,8 @@ static bool generations_have_passed(struct barrier *barrier)
     return !barrier->awaits[present] && !barrier->awaits[next];
 }
 
-/* The generation changes before destructors run, since they may take long. */
+/* The generation changes before destructors run, since they may take long. Kept: a stale first
+ * generation would count changes from before the rings were emptied. */
 static bool look(struct barrier *barrier, bool first)
 {
     struct domain *const domain = &barrier->wait->arena->domain;
@@ -96,6 +98,7 @@ static bool look(struct barrier *barrier, bool first)
     return passed || (ran && generations_have_passed(barrier));
 }
 
+/* Kept: a stale flag would blame the wrong thread. */
 static int fail_barrier_as_late(const struct barrier *barrier)
 {
     const struct domain *const domain = &barrier->wait->arena->domain;

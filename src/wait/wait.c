@@ -54,6 +54,7 @@ int wfe_wait_fail_as_deadlock(const struct wait *wait, const char *cause)
     return EDEADLK;
 }
 
+/* Kept: a stale id would name the record's earlier thread. */
 int wfe_wait_fail_as_late(const struct wait *wait, const struct record *culprit, const char *cause)
 {
     if (culprit == NULL) {

@@ -39,8 +39,9 @@ void wfe_kp_queue_destroy(wfe_kp_queue_t *queue)
     }
 }
 
-/* The request's word if it is open and due by `phase`, or 0. The number was stored before the
- * word, so it is this request's phase, or a later one if this request is over. */
+/* The request's word if it is open and due by `phase`, or 0. The number was stored before the word,
+ * so it is this request's phase, or a later one if this request is over. Kept: giving up on a
+ * request because of its phase relies on the acquire, in a window that is rarely met. */
 CONTAINER_INLINE uintptr_t due_enqueue(const struct queue_request *request, uint64_t phase)
 {
     const uintptr_t word = atomic_load(&request->word);
@@ -64,6 +65,8 @@ CONTAINER_INLINE void help_enqueue(const struct queue_call *call, unsigned index
     }
 }
 
+/* Kept: the bound on rounds needs every later phase to see this request, and only seq_cst gives
+ * that. */
 int wfe_kp_queue_enqueue(wfe_kp_queue_t *queue, void *value)
 {
     struct queue_call call;
@@ -84,7 +87,8 @@ int wfe_kp_queue_enqueue(wfe_kp_queue_t *queue, void *value)
     return 0;
 }
 
-/* At most 2n - 1 rounds. A dequeue's number is its phase. */
+/* At most 2n - 1 rounds. A dequeue's number is its phase. Kept: the bound on rounds counts on each
+ * load seeing the request's newest state. */
 CONTAINER_INLINE void help_dequeue(const struct queue_call *call, unsigned index, uint64_t phase)
 {
     struct queue_request *const request = queue_request_of(call, index);
@@ -103,6 +107,7 @@ CONTAINER_INLINE void help_dequeue(const struct queue_call *call, unsigned index
     } while (atomic_load(&request->word) == word);
 }
 
+/* Kept: the bound on rounds needs phases to be taken in the order in which requests are seen. */
 int wfe_kp_queue_dequeue(wfe_kp_queue_t *queue, void **value)
 {
     struct queue_call call;

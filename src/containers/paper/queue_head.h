@@ -90,7 +90,8 @@ CONTAINER_INLINE bool dequeue_begin(struct queue_call *call, struct queue_list *
     return true;
 }
 
-/* `number` is above that of every earlier request under this index. Gives the word. */
+/* `number` is above that of every earlier request under this index. Gives the word. Kept: the bound
+ * on rounds needs every helper that looks later to see the request. */
 CONTAINER_INLINE uintptr_t dequeue_announce(const struct queue_call *call, uint64_t number)
 {
     const uintptr_t word = (number << DEQUEUE_STATE_BITS) | DEQUEUE_OPEN;
@@ -98,7 +99,9 @@ CONTAINER_INLINE uintptr_t dequeue_announce(const struct queue_call *call, uint6
     return word;
 }
 
-/* Starts a round. The head is read again because its successor may have been retired otherwise. */
+/* Starts a round. The head is read again because its successor may have been retired otherwise.
+ * Kept: that check proves something only if it comes after the protect in the one order of seq_cst
+ * operations. */
 CONTAINER_INLINE enum dequeue_sight dequeue_look(const struct queue_call *call,
                                                  struct dequeue_front *front)
 {
@@ -120,7 +123,8 @@ CONTAINER_INLINE void dequeue_withdraw(struct queue_request *request, uintptr_t 
 
 /* Steps 1 to 3: afterwards the head has moved. The first node goes to thread `index` unless it is
  * claimed already. That thread's word was read after the look: open, or the caller's own and
- * withdrawn. */
+ * withdrawn. Kept: the argument at the top of this file takes these steps in one order that all
+ * threads agree on. */
 CONTAINER_INLINE void dequeue_serve(const struct queue_call *call, struct dequeue_front front,
                                     unsigned index)
 {
@@ -146,7 +150,8 @@ CONTAINER_INLINE void dequeue_serve(const struct queue_call *call, struct dequeu
 }
 
 /* For a caller whose request is no longer open. On true it must serve `front`, with itself as the
- * last resort, because a late claim could still give it that node. */
+ * last resort, because a late claim could still give it that node. Kept: the two loads must fall on
+ * either side of the look, as all threads see it. */
 CONTAINER_INLINE bool dequeue_is_in_doubt(const struct queue_call *call,
                                           struct dequeue_front *front)
 {
@@ -156,7 +161,8 @@ CONTAINER_INLINE bool dequeue_is_in_doubt(const struct queue_call *call,
 }
 
 /* Acquire and release: each pairs with the other owner's drop, so that the reads of both come
- * before the retire. */
+ * before the retire. Kept: the first owner's reads need not be covered by any slot, so nothing else
+ * is sure to order them. */
 CONTAINER_INLINE void dequeue_drop_share(wfe_thread_t *self, struct queue_node *node)
 {
     if (atomic_load_explicit(&node->shares, memory_order_acquire) == 1 ||
@@ -166,7 +172,8 @@ CONTAINER_INLINE void dequeue_drop_share(wfe_thread_t *self, struct queue_node *
 }
 
 /* Ends a call whose request is beyond doubt, and gives its result. Retiring may run destructors
- * that use this queue, so it comes after the last use of the word. */
+ * that use this queue, so it comes after the last use of the word. Kept: the head must have moved
+ * for all threads before the old one is retired. */
 CONTAINER_INLINE int dequeue_end(const struct queue_call *call, void **value)
 {
     struct queue_list *const list = call->list;

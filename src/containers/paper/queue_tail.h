@@ -40,7 +40,8 @@ CONTAINER_INLINE uintptr_t enqueue_begin(struct queue_call *call, struct queue_l
     return (uintptr_t)node;
 }
 
-/* Starts a round: protects the tail, and does step 3 for its node. */
+/* Starts a round: protects the tail, and does step 3 for its node. Kept: a helper that missed the
+ * closing would append the node twice. */
 CONTAINER_INLINE struct queue_node *enqueue_find_tail(const struct queue_call *call)
 {
     struct queue_node *const tail =
@@ -54,7 +55,9 @@ CONTAINER_INLINE struct queue_node *enqueue_find_tail(const struct queue_call *c
 }
 
 /* Steps 1 and 2: afterwards the tail has moved, to `word`'s node unless another came first. `word`
- * is an open request, read after enqueue_find_tail() gave `tail`. `own` is the caller's request. */
+ * is an open request, read after enqueue_find_tail() gave `tail`. `own` is the caller's request.
+ * Kept: the steps must reach every thread in their order, whether it learns of the node from the
+ * link or from the tail. */
 CONTAINER_INLINE void enqueue_append(const struct queue_call *call, struct queue_node *tail,
                                      uintptr_t word, uintptr_t own)
 {

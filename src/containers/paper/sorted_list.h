@@ -70,7 +70,9 @@ enum list_outcome {
     LIST_CHANGED
 };
 
-/* One walk from the head. The three slots change roles, so no reservation is ever copied. */
+/* One walk from the head. The three slots change roles, so no reservation is ever copied. Kept: the
+ * load that finds a node unmarked is where a lookup takes effect, so it is seq_cst like the
+ * marking. */
 CONTAINER_INLINE enum list_outcome list_walk(struct operation op, struct list_ref list,
                                              uint64_t key, struct list_position *at)
 {
@@ -138,7 +140,8 @@ CONTAINER_INLINE void list_end_unlinking(struct operation op, struct list_ref li
 }
 
 /* With a `slot`, protects the value too: if the node is still unmarked afterwards, nobody has been
- * handed the value yet, so nobody has retired it. */
+ * handed the value yet, so nobody has retired it. Kept: that check must come after the protection
+ * in the order of seq_cst operations. */
 CONTAINER_INLINE int list_get(struct list_ref list, uint64_t key, wfe_slot_t *slot, void **value)
 {
     struct operation op;
@@ -235,14 +238,15 @@ CONTAINER_INLINE int list_remove(struct list_ref list, uint64_t key, void **valu
     return ENOENT;
 }
 
-/* No operation may be running, so every marked node has been unlinked. */
+/* No operation may be running, so every marked node has been unlinked. Relaxed: the caller orders
+ * the drain after the list's last use, and before its next. */
 static inline void list_drain(struct list_ref list, container_visit_t *visit, void *context)
 {
-    struct list_node *node = list_node_at(atomic_load(list.head));
-    /* Relaxed: the caller orders the drain before the list's next use. */
+    struct list_node *node = list_node_at(atomic_load_explicit(list.head, memory_order_relaxed));
     atomic_store_explicit(list.head, 0, memory_order_relaxed);
     while (node != NULL) {
-        struct list_node *const next = list_node_at(atomic_load(&node->next));
+        struct list_node *const next =
+            list_node_at(atomic_load_explicit(&node->next, memory_order_relaxed));
         if (visit != NULL) {
             visit(node->key, node->value, context);
         }

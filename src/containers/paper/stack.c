@@ -38,12 +38,14 @@ wfe_stack_t *wfe_stack_create(wfe_arena_t *arena)
     return stack;
 }
 
+/* Relaxed: the caller orders this after every other use. */
 void wfe_stack_destroy(wfe_stack_t *stack)
 {
     if (stack == NULL) {
         return;
     }
-    for (struct stack_node *node = atomic_load(&stack->top); node != NULL;) {
+    for (struct stack_node *node = atomic_load_explicit(&stack->top, memory_order_relaxed);
+         node != NULL;) {
         struct stack_node *const next = node->next;
         wfe_free(node);
         node = next;
@@ -71,6 +73,7 @@ int wfe_stack_push(wfe_stack_t *stack, void *value)
     return 0;
 }
 
+/* Kept: the CAS is where a pop takes effect, so it is seq_cst like a push's. */
 int wfe_stack_pop(wfe_stack_t *stack, void **value)
 {
     struct operation op;

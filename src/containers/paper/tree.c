@@ -24,7 +24,8 @@ static inline bool swing(tree_edge_t *edge, uintptr_t from, uintptr_t to)
 }
 
 /* Tries to cut out `at->parent`, one of whose edges is flagged. On success, gives in `removed` the
- * edge to the leaf that went with it. */
+ * edge to the leaf that went with it. Kept: the pin and the flag are set by different threads,
+ * which must agree on which came first. */
 CONTAINER_INLINE bool cut(const struct tree_position *at, tree_edge_t **removed)
 {
     tree_edge_t *const other = &at->parent->child[at->edge == at->parent->child ? 1 : 0];
@@ -36,7 +37,8 @@ CONTAINER_INLINE bool cut(const struct tree_position *at, tree_edge_t **removed)
     return swing(at->anchor, (uintptr_t)at->successor, atomic_load(kept) & ~(uintptr_t)TREE_PIN);
 }
 
-/* Retires what a cut has unlinked. That needs no slots: no other thread will retire any of it. */
+/* Retires what a cut has unlinked. That needs no slots: no other thread will retire any of it.
+ * Kept: it must see each edge as the thread that froze it left it, and that may be another. */
 CONTAINER_INLINE void retire_cut(wfe_thread_t *self, uint64_t key, const struct tree_position *at,
                                  tree_edge_t *removed)
 {
@@ -73,7 +75,8 @@ __attribute__((noinline)) static void finish_remove(struct operation op, wfe_tre
 }
 
 /* With a `slot`, protects the value too: if the leaf is still linked and unflagged afterwards,
- * nobody has been handed the value yet, so nobody has retired it. */
+ * nobody has been handed the value yet, so nobody has retired it. Kept: that check must come after
+ * the protection in the order of seq_cst operations. */
 CONTAINER_INLINE int get(wfe_tree_t *map, uint64_t key, wfe_slot_t *slot, void **value)
 {
     struct operation op;
@@ -261,17 +264,19 @@ int wfe_tree_remove(wfe_tree_t *map, uint64_t key, void **value)
 }
 
 /* Rotates right until the top branch has a leaf on its left, then frees both: linear time, and no
- * stack however deep the tree. No operation is running, so no edge is marked, and the stores can be
- * relaxed. */
+ * stack however deep the tree. No operation is running, so no edge is marked, and all accesses can
+ * be relaxed. */
 void wfe_tree_drain(wfe_tree_t *map, container_visit_t *visit, void *context)
 {
-    uintptr_t top = atomic_exchange(&map->root, TREE_LEAF);
+    uintptr_t top = atomic_exchange_explicit(&map->root, TREE_LEAF, memory_order_relaxed);
     while ((top & TREE_LEAF) == 0) {
         struct tree_branch *const branch = tree_branch_at(top);
-        const uintptr_t left = atomic_load(&branch->child[0]);
+        const uintptr_t left = atomic_load_explicit(&branch->child[0], memory_order_relaxed);
         if ((left & TREE_LEAF) == 0) {
             tree_edge_t *const inner = &tree_branch_at(left)->child[1];
-            atomic_store_explicit(&branch->child[0], atomic_load(inner), memory_order_relaxed);
+            atomic_store_explicit(&branch->child[0],
+                                  atomic_load_explicit(inner, memory_order_relaxed),
+                                  memory_order_relaxed);
             atomic_store_explicit(inner, top, memory_order_relaxed);
             top = left;
             continue;
@@ -280,7 +285,7 @@ void wfe_tree_drain(wfe_tree_t *map, container_visit_t *visit, void *context)
         if (visit != NULL) {
             visit(leaf->key, leaf->value, context);
         }
-        top = atomic_load(&branch->child[1]);
+        top = atomic_load_explicit(&branch->child[1], memory_order_relaxed);
         wfe_free(leaf);
         wfe_free(branch);
     }

@@ -107,7 +107,8 @@ static inline void tree_prefetch(const tree_edge_t *edge)
     __builtin_prefetch((const void *)atomic_load_explicit(edge, memory_order_relaxed));
 }
 
-/* Tells whether what was read from `at->edge` was still linked at the time. */
+/* Tells whether what was read from `at->edge` was still linked at the time. Kept: this is the
+ * still-linked check, which must come after the protect in the order of seq_cst operations. */
 CONTAINER_INLINE bool tree_was_linked(const struct tree_position *at)
 {
     return __builtin_expect((at->seen & TREE_MARKS) == 0, 1) ||

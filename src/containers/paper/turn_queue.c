@@ -56,6 +56,8 @@ CONTAINER_INLINE struct turn search_next(const struct queue_call *call, unsigned
     return (struct turn){call->index, 0};
 }
 
+/* Kept: the bound on rounds needs helpers to see the request at once, and this thread to see it
+ * closed. */
 int wfe_turn_queue_enqueue(wfe_turn_queue_t *queue, void *value)
 {
     struct queue_call call;
@@ -75,13 +77,15 @@ int wfe_turn_queue_enqueue(wfe_turn_queue_t *queue, void *value)
     return 0;
 }
 
-/* Whose turn it is to get the first node. */
+/* Whose turn it is to get the first node. Kept: a stale taker would give a thread its turn out of
+ * order, which the bound on rounds does not allow for. */
 CONTAINER_INLINE struct turn next_dequeuer(const struct queue_call *call,
                                            struct dequeue_front front)
 {
     return search_next(call, atomic_load(&front.head->taker), DEQUEUE_OPEN);
 }
 
+/* Kept: the bound on rounds counts on the loop seeing the request's newest state. */
 int wfe_turn_queue_dequeue(wfe_turn_queue_t *queue, void **value)
 {
     struct queue_call call;
