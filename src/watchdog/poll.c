@@ -7,6 +7,7 @@
 
 #include <stdlib.h>
 
+#include "arena/registry.h"
 #include "heap/trim.h"
 #include "platform/lock.h"
 #include "platform/timing.h"
@@ -16,11 +17,26 @@
 #include "watchdog/format.h"
 #include "watchdog/report.h"
 
-static THREAD_LOCAL unsigned poll_depth;
+static bool is_polled_by_caller(const struct watchdog *watchdog)
+{
+    const struct poll *poll = watchdog != NULL ? watchdog->polls : NULL;
+    while (poll != NULL && !pthread_equal(poll->thread, pthread_self())) {
+        poll = poll->next;
+    }
+    return poll != NULL;
+}
 
+/* A search, since stops are rare and thread-local storage is scarce. An arena stays in the registry
+ * until its polls have ended. */
 bool wfe_poll_is_running(void)
 {
-    return poll_depth > 0;
+    wfe_registry_lock();
+    const wfe_arena_t *arena = wfe_registry_first();
+    while (arena != NULL && !is_polled_by_caller(watchdog_of(arena))) {
+        arena = arena->next;
+    }
+    wfe_registry_unlock();
+    return arena != NULL;
 }
 
 void wfe_reclaim_leftovers(wfe_arena_t *arena)
@@ -110,7 +126,6 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
 {
     struct poll poll = {.thread = pthread_self(), .next = watchdog->polls};
     watchdog->polls = &poll;
-    poll_depth++;
     wfe_cancel_hold(); /* or the poll would stay on the list */
     wfe_watchdogs_unlock();
 
@@ -140,6 +155,5 @@ void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background)
 
     wfe_watchdogs_lock();
     wfe_cancel_allow();
-    poll_depth--;
     end_poll(watchdog, &poll);
 }

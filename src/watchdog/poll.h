@@ -12,7 +12,7 @@ void wfe_reclaim_leftovers(wfe_arena_t *arena);
  * loop, whose thread must not stay attached even if the callback attaches it. */
 void wfe_poll(struct watchdog *watchdog, wfe_report_t *report, bool background);
 
-/* Whether the calling thread is inside a poll of any watchdog. */
+/* Whether the calling thread is inside a poll of any watchdog. The watchdogs' lock is held. */
 bool wfe_poll_is_running(void);
 
 #endif
