@@ -242,7 +242,6 @@ static void set_starved(wfe_dict_t *dict, bool starved)
     }
 }
 
-/* Kept: a stale count of buckets would waste the review on a CAS that fails. */
 bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
 {
     bool takes_keys = true;

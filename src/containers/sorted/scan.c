@@ -205,8 +205,7 @@ CONTAINER_INLINE uintptr_t skip_gone(const struct cursor *cursor, const sorted_w
     return map_gone(cursor->map);
 }
 
-/* A step without a search, from the end of the cursor's leaf to the next one. Kept: the load
- * acquires the next leaf, and must come before the check that the last one is kept. */
+/* A step without a search, from the end of the cursor's leaf to the next one. */
 static bool hop(struct cursor *cursor)
 {
     const unsigned link = cursor->link + (unsigned)cursor->direction;

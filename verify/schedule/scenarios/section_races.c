@@ -1,5 +1,6 @@
 /* Directed schedules of sections: their intervals, their helpers, their leases, and signals. */
 #include "heap/counts.h"
+#include "reclaim/lease.h"
 #include "scenarios/scene.h"
 
 static struct record *reader_record(void)
