@@ -55,6 +55,38 @@ static void a_small_dictionary_and_short_keys_take_little_memory(void **state)
     destroy_both(arena, dict);
 }
 
+static size_t size_of_key(const uint32_t key[2])
+{
+    return 7 + key[0] % 2;
+}
+
+static bool count_and_stop(const void *key, size_t key_size, void *value, void *visits)
+{
+    (void)key;
+    (void)key_size;
+    (void)value;
+    assert_true(++*(unsigned *)visits <= 2);
+    return false;
+}
+
+/* A scan goes on by the order of the hashes, so it shows whether the two are in that order. */
+static void check_pair(wfe_dict_t *dict, const uint32_t first[2], const uint32_t second[2])
+{
+    assert_int_equal(wfe_dict_insert(dict, first, size_of_key(first), NULL, NULL), 0);
+    assert_int_equal(wfe_dict_get(dict, second, size_of_key(second), NULL), ENOENT);
+    assert_int_equal(wfe_dict_insert(dict, second, size_of_key(second), NULL, NULL), 0);
+    assert_int_equal(wfe_dict_get(dict, first, size_of_key(first), NULL), 0);
+    assert_int_equal(wfe_dict_get(dict, second, size_of_key(second), NULL), 0);
+    unsigned visits = 0;
+    uint64_t cursor = 0;
+    do {
+        assert_int_equal(wfe_dict_scan(dict, &cursor, count_and_stop, &visits), 0);
+    } while (cursor != 0);
+    assert_int_equal(visits, 2);
+    assert_int_equal(wfe_dict_remove(dict, first, size_of_key(first), NULL), 0);
+    assert_int_equal(wfe_dict_remove(dict, second, size_of_key(second), NULL), 0);
+}
+
 /* Finds keys of 8 and of 7 bytes that agree in all that a link or a bucket tells of their hashes,
  * and some that agree in the whole hash. */
 static void keys_with_one_tag_are_told_apart(void **state)
@@ -71,20 +103,15 @@ static void keys_with_one_tag_are_told_apart(void **state)
     unsigned pairs[2][2] = {{0}};
     for (uint32_t number = 1; number < COUNT; number++) {
         const uint32_t key[2] = {number};
-        const uint32_t hash = dict_hash(&dict->secret, (const void *)key, 7 + number % 2);
+        const uint32_t hash = dict_hash(&dict->secret, (const void *)key, size_of_key(key));
         const uint32_t other[2] = {last_with[hash % PLACES]};
         const uint32_t difference =
-            hash ^ dict_hash(&dict->secret, (const void *)other, 7 + other[0] % 2);
+            hash ^ dict_hash(&dict->secret, (const void *)other, size_of_key(other));
         last_with[hash % PLACES] = number;
-        if ((difference & TAGGED) == 0) {
-            pairs[(number ^ other[0]) % 2][difference == 0]++;
-            assert_int_equal(wfe_dict_insert(dict, other, 7 + other[0] % 2, NULL, NULL), 0);
-            assert_int_equal(wfe_dict_get(dict, key, 7 + number % 2, NULL), ENOENT);
-            assert_int_equal(wfe_dict_insert(dict, key, 7 + number % 2, NULL, NULL), 0);
-            assert_int_equal(wfe_dict_remove(dict, other, 7 + other[0] % 2, NULL), 0);
-            assert_int_equal(wfe_dict_insert(dict, other, 7 + other[0] % 2, NULL, NULL), 0);
-            assert_int_equal(wfe_dict_remove(dict, key, 7 + number % 2, NULL), 0);
-            assert_int_equal(wfe_dict_remove(dict, other, 7 + other[0] % 2, NULL), 0);
+        /* A few of each kind will do. */
+        if ((difference & TAGGED) == 0 && pairs[(number ^ other[0]) % 2][difference == 0]++ < 20) {
+            check_pair(dict, key, other);
+            check_pair(dict, other, key);
         }
     }
     assert_true(pairs[0][0] > 0 && pairs[0][1] > 0 && pairs[1][0] > 0 && pairs[1][1] > 0);

@@ -221,8 +221,9 @@ CONTAINER_INLINE struct dict_spot dict_seek(const wfe_dict_t *dict, wfe_thread_t
                 }
             } else if ((seen & LINK_FLAGS) != 0) {
                 break;
-            } else if (__builtin_expect((bare & LINK_TAG) == 0, 0)) {
-                return wfe_dict_seek(dict, self, target, manner); /* one of the two is short */
+            } else if (manner == DICT_TIDY && __builtin_expect((bare & LINK_TAG) == 0, 0)) {
+                /* Only one of the two is short. A lookup needs no position, and just passes it. */
+                return wfe_dict_seek(dict, self, target, manner);
             } else if (dict_hash_is_after((uint32_t)(seen >> TAG_SHIFT),
                                           (uint32_t)(label >> TAG_SHIFT))) {
                 return (struct dict_spot){link, seen, NULL};
