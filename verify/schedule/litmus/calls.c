@@ -59,7 +59,8 @@ uint64_t execute(const struct instruction *instruction, uint64_t *variables, uin
         __atomic_signal_fence(__ATOMIC_SEQ_CST);
         return 0;
     case 'B':
-        return wfe_membarrier();
+        (void)wfe_membarrier();
+        return 0;
     default:
         trial_fail("no instruction has the code %c", instruction->code);
     }

@@ -149,8 +149,8 @@ def main() -> None:
     herd = [sys.argv[1], "-set-libdir", sys.argv[2], "-model", "rc11.cat"]
     count = int(sys.argv[3]) if len(sys.argv) == 4 else 0
     version = subprocess.run([herd[0], "-version"], capture_output=True, text=True, check=True)
-    print(f"# Written by record.py. The outcomes are those that herd7 {version.stdout.split(',')[0]}"
-          " allows under rc11.")
+    number = version.stdout.split(",")[0]
+    print(f"# Written by record.py. The outcomes are those that herd7 {number} allows under rc11.")
     for name, program in [*shaped_tests(), *map(random_test, range(count))]:
         print(name, ";", program, ";", verdict(herd, program))
 

@@ -75,7 +75,7 @@ class Search:
         while sites and (failure := self.run(sites, scenario, seed, trials)):
             culprit = self.blame([s for s in sites if s in self.reached[scenario]], failure)
             if culprit is None:
-                sys.exit(f"error: {scenario}, seed {failure.seed}, does not replay: {failure.cause}")
+                sys.exit(f"error: {scenario} {failure.seed} does not replay: {failure.cause}")
             sites = [site for site in sites if site is not culprit]
             seed = failure.seed
             if alone := self.run([culprit], scenario, seed, 1):

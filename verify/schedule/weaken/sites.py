@@ -15,7 +15,8 @@ OPERATIONS = (r"load|store|exchange|compare_exchange|fetch_(?:add|sub|and|or|xor
               r"(?:add|sub|and|or|xor)_fetch|thread_fence|signal_fence|init")
 CALL = re.compile(rf"(\b(?:__)?atomic_|\.|->)({OPERATIONS})(\w*)\(|(?<!void )\bfull_fence\(")
 ORDER = re.compile(r"\b(?:memory_order_|__ATOMIC_)(\w+)")
-COMMENT_OR_STRING = re.compile(r"/\*.*?\*/|//[^\n]*|\"(?:\\.|[^\"\\\n])*\"|'(?:\\.|[^'\\\n])'", re.S)
+COMMENT_OR_STRING = re.compile(
+    r"/\*.*?\*/|//[^\n]*|\"(?:\\.|[^\"\\\n])*\"|'(?:\\.|[^'\\\n])'", re.S)
 
 
 @dataclass(eq=False)
@@ -70,11 +71,14 @@ def own_arguments(code: str, start: int) -> tuple[str, int]:
     return arguments, end
 
 
+def blank(found: re.Match[str]) -> str:
+    return re.sub(r"[^\n]", " ", found[0])
+
+
 def sites_in(path: str, text: str) -> Iterator[Site]:
     """Each call of full_fence() is a site, in place of the fence inside it."""
-    code = COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
-    code = re.sub(r"void full_fence\(void\)\n{.*?\n}", lambda found: re.sub(r"[^\n]", " ", found[0]),
-                  code, flags=re.S)
+    code = COMMENT_OR_STRING.sub(blank, text)
+    code = re.sub(r"void full_fence\(void\)\n{.*?\n}", blank, code, flags=re.S)
     for call in CALL.finditer(code):
         if call[1] in (".", "->") and not path.endswith(".hpp"):
             continue
@@ -111,7 +115,7 @@ def owner_of(sites: list[Site], kind: str, line: int) -> Optional[Site]:
 
 
 def find_sites(tree: Path, program: Path) -> list[Site]:
-    """All that are stronger than relaxed. An operator on an _Atomic object shows only in the code."""
+    """Those stronger than relaxed. An operator on an _Atomic object shows only when compiled."""
     files: dict[str, list[Site]] = {}
     for file in sorted([*tree.glob("include/**/*.h*"), *tree.glob("src/**/*.[ch]")]):
         path = str(file.relative_to(tree))
