@@ -56,6 +56,9 @@ typedef struct wfe_sorted_config {
 } wfe_sorted_config_t;
 
 /** Makes an empty map. It takes about 4 KiB, and 8 bytes for each of its arena's max_threads.
+ *
+ * The blocks of keys above 8 bytes must have addresses below 2^48, or adding one gives ENOMEM. The
+ * map's pointers to them carry their sizes, so a leak checker cannot follow those.
  * @param arena Where it lives; NULL means the default arena.
  * @param config NULL means the defaults.
  * @return The map, or NULL: with EINVAL for a bad config, or with ENOMEM or EAGAIN. */
@@ -68,7 +71,8 @@ WFE_API void wfe_sorted_destroy(wfe_sorted_t *map);
 /** Looks up @p key, and writes to no memory that threads share. @return 0, or ENOENT. */
 WFE_API int wfe_sorted_get(wfe_sorted_t *map, const void *key, size_t key_size, void **value);
 
-/** Adds @p key unless it is present.
+/** Adds @p key unless it is present. Before it gives ENOMEM it looks for nodes to merge, in the
+ * parts of the map that have changed since the last such look. The first may cover the whole map.
  * @return 0; ENOMEM; or EEXIST, and only then is @p present set, to the value that is there. */
 WFE_API int wfe_sorted_insert(wfe_sorted_t *map, const void *key, size_t key_size, void *value,
                               void **present);

@@ -252,6 +252,31 @@ static void slices_start_after_a_shared_prefix(void **state)
     end_map(arena, map);
 }
 
+/* Paying slows writes down, so it must end even while they go on setting hints. */
+static void a_shortage_is_paid_off_in_proportion(void **state)
+{
+    (void)state;
+    wfe_arena_t *const arena = new_arena((wfe_config_t){.limit_bytes = 256 << 10});
+    void *const room = wfe_arena_malloc(arena, 30000);
+    wfe_sorted_t *const map = new_map(arena, 0);
+    uint64_t count = 0;
+    while (insert_padded(map, count, 8) == 0) {
+        count++;
+    }
+    wfe_enter(wfe_attach(arena));
+    uint64_t removals = 0;
+    while (sorted_debt(map) < 20) {
+        assert_int_equal(remove_padded(map, removals++, 8), 0);
+    }
+    wfe_leave(wfe_attach(arena));
+    wfe_free(room);
+    for (uint64_t i = 1; i <= 10; i++) {
+        assert_int_equal(remove_padded(map, count - i * count / 16, 8), 0);
+    }
+    assert_int_equal(sorted_debt(map), 0);
+    end_map(arena, map);
+}
+
 /* The state in which a fork leaves the child, if another thread was between steps 2 and 3 of
  * settling a word, and the child's thread has that thread's index. */
 static void a_value_in_an_inherited_hand_is_not_lost(void **state)
@@ -285,6 +310,7 @@ int main(void)
         cmocka_unit_test(calls_match_the_model_at_the_limit),
         cmocka_unit_test(the_tree_is_balanced_for_any_order_and_shrinks),
         cmocka_unit_test(slices_start_after_a_shared_prefix),
+        cmocka_unit_test(a_shortage_is_paid_off_in_proportion),
         cmocka_unit_test(a_value_in_an_inherited_hand_is_not_lost),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

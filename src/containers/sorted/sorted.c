@@ -230,12 +230,12 @@ CONTAINER_INLINE int attempt(struct sorted_job *job, const struct sorted_key *ke
 static void recount(struct sorted_job *job, const struct sorted_key *key, bool added, bool untidy)
 {
     wfe_sorted_t *const map = job->map;
-    /* Relaxed: neither a tally nor `behind` orders anything. */
+    /* Relaxed: a tally orders nothing. */
     atomic_fetch_add_explicit(&map->tallies[wfe_thread_index(job->self) % SORTED_TALLIES].keys,
                               added ? 1 : UINT64_MAX, memory_order_relaxed);
     if (untidy) {
         wfe_sorted_tidy(job, key);
-    } else if (atomic_load_explicit(&map->behind, memory_order_relaxed)) {
+    } else if (sorted_debt(map) != 0) {
         wfe_sorted_catch_up(job);
     }
 }

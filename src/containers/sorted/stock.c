@@ -6,7 +6,7 @@
  *
  * Even a change that frees nodes must first copy some. So the map keeps a few *spares*, which only
  * such changes may borrow, and which each job replaces before it ends. The nodes that the job has
- * retired make room for that. If a reader pins them, the map is `behind`, and later writes retry.
+ * retired make room for that. If a reader pins them, the map is in debt, and later writes retry.
  */
 #include "stock.h"
 
@@ -101,8 +101,9 @@ void wfe_sorted_job_end(struct sorted_job *job)
             continue;
         }
         if (!stock_nodes(job, 1)) {
-            /* Relaxed: it orders nothing. */
-            atomic_store_explicit(&job->map->behind, true, memory_order_relaxed);
+            if (sorted_debt(job->map) == 0) {
+                sorted_set_debt(job->map, 1);
+            }
             break;
         }
         lend(job, i);

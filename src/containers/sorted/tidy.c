@@ -9,7 +9,11 @@
  * that fit in one, and purges any gone key that has a block. Removers leave a trail of hints down
  * to their leaves, and a new inner node has all its hints set. Squeezing follows the hints, and
  * clears those that lead to nothing. So its work is paid for by earlier writes, and a map that is
- * really full refuses at once. The same trail leads to what a remover had no memory to tidy.
+ * really full refuses at once.
+ *
+ * A remover that has no memory to tidy adds to the map's *debt*, which later writes pay off in
+ * steps of squeezing. It is a count, and not a flag that lasts until all hints are cleared, because
+ * a busy map sets them as fast as that.
  */
 #include "tidy.h"
 
@@ -19,7 +23,10 @@ enum {
     /* More results of an attempt. */
     NOTHING_TO_DO = -3,
     HINT_CLEARED = -4,
-    /* A removal leaves work for at most one step, so writes that take more than one catch up. */
+    /* For each removal that could not tidy. Eight of those can empty a leaf, and its merge sets the
+     * hints of all its siblings again. */
+    DEBT_STEPS = 8,
+    /* What one write pays off. */
     CATCH_UP_STEPS = 4
 };
 
@@ -107,12 +114,6 @@ static int mend_path(struct sorted_job *job)
     return gone_bytes(job->map, leaf) >= NODE_BYTES ? wfe_sorted_purge(job) : NOTHING_TO_DO;
 }
 
-/* Relaxed: it orders nothing. */
-static void set_behind(wfe_sorted_t *map, bool behind)
-{
-    atomic_store_explicit(&map->behind, behind, memory_order_relaxed);
-}
-
 void wfe_sorted_tidy(struct sorted_job *job, const struct sorted_key *key)
 {
     const int saved_errno = errno;
@@ -127,7 +128,7 @@ void wfe_sorted_tidy(struct sorted_job *job, const struct sorted_key *key)
     } while (status == 0 || status == SORTED_AGAIN ||
              (status == SORTED_SHORT && wfe_sorted_restock(job)));
     if (status != NOTHING_TO_DO) {
-        set_behind(job->map, true);
+        sorted_set_debt(job->map, sorted_debt(job->map) + DEBT_STEPS);
     }
     errno = saved_errno;
 }
@@ -215,12 +216,13 @@ void wfe_sorted_catch_up(struct sorted_job *job)
 {
     const int saved_errno = errno;
     job->spares_wanted = spares_for(job->path.height);
-    int status = 0;
-    for (unsigned i = 0; i < CATCH_UP_STEPS && (status == 0 || status == HINT_CLEARED); i++) {
-        status = squeeze_once(job);
-    }
-    if (status == NOTHING_TO_DO) {
-        set_behind(job->map, false);
+    for (unsigned i = 0; i < CATCH_UP_STEPS; i++) {
+        const int status = squeeze_once(job);
+        const uint64_t debt = sorted_debt(job->map);
+        if (debt == 0 || (status != 0 && status != HINT_CLEARED && status != NOTHING_TO_DO)) {
+            break;
+        }
+        sorted_set_debt(job->map, status == NOTHING_TO_DO ? 0 : debt - 1);
     }
     errno = saved_errno;
 }

@@ -16,7 +16,7 @@ void wfe_sorted_tidy(struct sorted_job *job, const struct sorted_key *key);
 /* For an insert that finds no memory: frees some, wherever in the map. False if it cannot. */
 bool wfe_sorted_squeeze(struct sorted_job *job);
 
-/* For a map that is behind: does a little of what was put off. */
+/* For a map that is in debt: does a little of what was put off. */
 void wfe_sorted_catch_up(struct sorted_job *job);
 
 #endif

@@ -39,11 +39,22 @@ struct wfe_sorted {
     uintptr_t reserved_words;
     struct sorted_shape shape;
     bool owns_values;
-    atomic_bool behind; /* some tidying was put off for lack of memory */
+    _Atomic uint64_t debt; /* steps of tidying that later writes owe, since memory was short */
     _Alignas(LINE_BYTES) _Atomic(struct sorted_node *) spares[SORTED_SPARES]; /* see stock.c */
     struct sorted_tally tallies[SORTED_TALLIES];
     sorted_word_t hands[]; /* one for each thread index; see values.c */
 };
+
+/* Relaxed: the debt orders nothing. It is only an estimate, so a change may also be lost. */
+static inline uint64_t sorted_debt(const wfe_sorted_t *map)
+{
+    return atomic_load_explicit(&map->debt, memory_order_relaxed);
+}
+
+static inline void sorted_set_debt(wfe_sorted_t *map, uint64_t steps)
+{
+    atomic_store_explicit(&map->debt, steps, memory_order_relaxed);
+}
 
 /* As wfe_sorted_create(). */
 wfe_sorted_t *wfe_sorted_create_shaped(wfe_arena_t *arena, const wfe_sorted_config_t *config,
