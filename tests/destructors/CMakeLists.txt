@@ -1,0 +1,7 @@
+set(shared ../sections/fate.c ../limits/rig.c)
+wfe_add_test(test_destructors_generated SOURCES generated.c script.c ../limits/rig.c)
+wfe_add_test(test_destructors_reach SOURCES reach.c ${shared})
+wfe_add_test(test_destructors_arenas SOURCES arenas.c ${shared})
+wfe_add_test(test_destructors_cancel SOURCES cancel.c ${shared})
+wfe_add_test(test_destructors_fork SOURCES fork.c ${shared} LABELS native)
+wfe_add_test(test_destructors_nesting SOURCES nesting.cpp)
