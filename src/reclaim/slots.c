@@ -5,6 +5,7 @@
  */
 #include "reclaim/slots.h"
 
+/* Kept: a scan must count the slot before the thread relies on it, and the store happens once. */
 wfe_slot_t *wfe_slots_numbered(struct record *self, unsigned slot)
 {
     if (slot >= atomic_load(&self->slots_used)) {
@@ -18,6 +19,7 @@ wfe_slot_t *wfe_slots_numbered(struct record *self, unsigned slot)
     return &self->handle.slots[slot];
 }
 
+/* Kept: as in wfe_slots_numbered(). */
 wfe_slot_t *wfe_slots_take_spare(struct record *self, unsigned count)
 {
     for (unsigned first = 0; first + count <= WFE_SPARE_SLOTS; first++) {
@@ -56,12 +58,15 @@ static bool any_has(const wfe_slot_t *slots, unsigned count, uint64_t era)
     return false;
 }
 
+/* Relaxed: only this thread writes the counts. */
 void wfe_slots_trim_reservation(struct record *self)
 {
     uint64_t *const reservation = &self->handle.reservation[RESERVATION_ERA];
     const uint64_t era = word_load(reservation);
-    if (!any_has(self->numbered, atomic_load(&self->slots_used), era) &&
-        !any_has(self->handle.spare, atomic_load(&self->spare_used), era)) {
+    if (!any_has(self->numbered, atomic_load_explicit(&self->slots_used, memory_order_relaxed),
+                 era) &&
+        !any_has(self->handle.spare, atomic_load_explicit(&self->spare_used, memory_order_relaxed),
+                 era)) {
         wfe_impl_set_era(reservation, NO_ERA);
     }
 }
@@ -83,7 +88,8 @@ void wfe_slots_cover(struct record *self, wfe_slot_t *slot)
 }
 
 /* The fence pairs with the one in clock_retire_era(): either the scan sees the address, or the
- * caller's check sees the block unlinked. The release pairs with visit_values(). */
+ * caller's check sees the block unlinked. The release pairs with visit_values(). Kept: a scan may
+ * read the new address with the old word, and must then come after the old block's last use. */
 void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *pointer)
 {
     const uintptr_t spare = ((uintptr_t)slot - (uintptr_t)self->handle.spare) / sizeof *slot;
@@ -96,11 +102,14 @@ void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *
     full_fence();
 }
 
+/* Relaxed: only this thread writes the count. */
 void wfe_slots_clear_numbered(struct record *self)
 {
-    wfe_slots_clear(self, self->handle.slots, atomic_load(&self->slots_used));
+    wfe_slots_clear(self, self->handle.slots,
+                    atomic_load_explicit(&self->slots_used, memory_order_relaxed));
 }
 
+/* Kept: a scan that sees a count at 0 reads no slot, so that store releases the thread's reads. */
 void wfe_slots_reset(struct record *self)
 {
     const unsigned numbered = atomic_load(&self->slots_used);
@@ -118,6 +127,7 @@ void wfe_slots_reset(struct record *self)
     self->handle.clear_diverted = self->handle.return_diverted = wfe_tools.checked;
 }
 
+/* Kept: the store releases the reads that the interval covered. */
 void wfe_slots_end_destructor(struct record *self)
 {
     wfe_slots_clear_numbered(self);
@@ -129,7 +139,8 @@ void wfe_slots_end_destructor(struct record *self)
 
 /* The eras cannot be put back afterwards, since that would go against the arrows in domain.h. So
  * one interval, which scans read after the slots, takes them over for good. An address has no era,
- * so it takes all of them. */
+ * so it takes all of them. Kept: the loads have the ordering of the stores, on a path that few
+ * programs take. */
 void wfe_slots_interrupt_destructor(struct record *self)
 {
     uint64_t lower = atomic_load(&self->outer.lower);

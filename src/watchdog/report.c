@@ -13,7 +13,7 @@ static uint64_t longest_loop(const struct domain *domain)
     uint64_t longest = 0;
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
-        /* Not relaxed: the bound, which only grows, must be read after this. */
+        /* Kept: the bound, which only grows, must be read after this. */
         const uint64_t rounds = atomic_load(&domain->records[position]->longest_loop);
         longest = rounds > longest ? rounds : longest;
     }

@@ -40,6 +40,7 @@ void wfe_watchdog_forget_other_threads(struct arena_watcher *watcher)
     timed_cond_init(&watchdog->changed); /* it may count waiters that are gone */
 }
 
+/* Kept: helpers count themselves in the same word, and all its changes have one order. */
 void wfe_watchdog_refuse(struct watchdog *watchdog, bool refuse)
 {
     if (refuse != watchdog->refusing) {
