@@ -172,6 +172,7 @@ bool dict_note_key(const void *key, size_t key_size, void *value, void *context)
 void dict_close(void)
 {
     uint64_t seen[KEYS] = {0};
+    actors_join();
     REQUIRE(wfe_dict_each(dict_subject.dict, dict_note_key, seen) == 0, "%s", wfe_last_error());
     for (unsigned key = 0; key < KEYS; key++) {
         if (seen[key] != 0) {
@@ -186,7 +187,6 @@ void dict_close(void)
     }
     history_check(&dict_subject.history, (linearize_model_t){sizeof seen, dict_model_apply});
     machine.observer = dict_subject.observer;
-    actors_join();
     wfe_dict_destroy(dict_subject.dict);
     world_close();
 }
