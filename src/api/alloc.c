@@ -243,11 +243,23 @@ void *wfe_impl_alloc(wfe_thread_t *self, size_t size)
     return block != NULL ? block : check_and_allocate(self, size, NULL, "wfe_alloc_block");
 }
 
-void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block))
+__attribute__((noinline)) static void *alloc_object_slowly(wfe_thread_t *self, size_t size,
+                                                           destructor_fn *destroy)
 {
     cleanup_expect(record_of(self)->domain, destroy);
     void *const block = wfe_tools.checked ? NULL : take_from_bin(self, size, destroy);
     return block != NULL ? block : check_and_allocate(self, size, destroy, "wfe_alloc_object");
+}
+
+HOT_ENTRY void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block))
+{
+    void *block = NULL;
+    if (WFE_IMPL_LIKELY(destroy != NULL && size <= WFE_IMPL_STEPPED_MAX - sizeof destroy &&
+                        cleanup_expects_objects(record_of(self)->domain))) {
+        const size_t offset = stepped_offset(size + sizeof destroy);
+        block = pop(self, offset, offset + WFE_IMPL_CLASS_STEP - WFE_IMPL_HEADER_BYTES, destroy);
+    }
+    return WFE_IMPL_LIKELY(block != NULL) ? block : alloc_object_slowly(self, size, destroy);
 }
 
 static wfe_thread_t *attach_keeping_errno(wfe_arena_t *arena)

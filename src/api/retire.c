@@ -25,19 +25,33 @@ __attribute__((noinline)) static void step(struct record *self, enum pace pace, 
     }
 }
 
-__attribute__((always_inline)) static inline void retire(struct record *self, void *block)
+__attribute__((always_inline)) static inline void retire_to_ring(struct record *self, void *block)
 {
-    tools_release_heap();
-    if (!WFE_IMPL_LIKELY(self != NULL)) {
-        retire_as_guest(block);
+    const bool paced = cleanup_paces(self->domain, block);
+    const uint64_t now = WFE_IMPL_LIKELY(paced) ? destructors_now() : 0;
+    const bool step_due = cleanup_retire(self, block);
+    const enum pace pace = WFE_IMPL_LIKELY(paced) ? pace_object(self, now) : PACE_WAIT;
+    if (!WFE_IMPL_LIKELY(!step_due && pace == PACE_WAIT)) {
+        step(self, pace, now);
+    }
+}
+
+/* `handle` is the caller's, or NULL for it to attach if it can. */
+__attribute__((noinline)) static void check_and_retire(const char *call, wfe_thread_t *handle,
+                                                       void *block)
+{
+    if (block == NULL) {
         return;
     }
-    const bool paced = cleanup_paces(self->domain, block);
-    const bool step_due = cleanup_retire(self, block);
-    const uint64_t now = paced ? destructors_now() : 0;
-    const enum pace pace = paced ? pace_object(self, now) : PACE_WAIT;
-    if (step_due || pace != PACE_WAIT) {
-        step(self, pace, now);
+    check_block(call, handle, block, BLOCK_RETIRED);
+    struct record *const self = handle != NULL
+                                    ? record_of(handle)
+                                    : wfe_thread_find_or_attach(arena_of(domain_of_block(block)));
+    tools_release_heap();
+    if (self != NULL) {
+        retire_to_ring(self, block);
+    } else {
+        retire_as_guest(block);
     }
     stress_after_retire(self, block);
 }
@@ -50,9 +64,10 @@ static void free_now(struct record *self, void *block)
 
 void wfe_impl_retire(wfe_thread_t *self, void *block)
 {
-    if (block != NULL) {
-        check_block("wfe_retire_block", self, block, BLOCK_RETIRED);
-        retire(record_of(self), block);
+    if (WFE_IMPL_LIKELY(block != NULL && !wfe_tools.checked && !record_of(self)->domain->debug)) {
+        retire_to_ring(record_of(self), block);
+    } else {
+        check_and_retire("wfe_retire_block", self, block);
     }
 }
 
@@ -70,14 +85,6 @@ static inline bool in_recent_arena(const void *block)
 {
     const struct known_arena *const recent = &wfe_thread_state.recent;
     return block != NULL && recent->record != NULL && recent->arena_id == page_of(block)->arena_id;
-}
-
-__attribute__((noinline)) static void attach_and_retire(void *block)
-{
-    if (block != NULL) {
-        check_block("wfe_retire", NULL, block, BLOCK_RETIRED);
-        retire(wfe_thread_find_or_attach(arena_of(domain_of_block(block))), block);
-    }
 }
 
 /* Freeing does not attach: it would take a lock, and a place that a reader may need. */
@@ -102,7 +109,7 @@ void wfe_retire(void *block)
     if (WFE_IMPL_LIKELY(in_recent_arena(block))) {
         wfe_retire_block(&wfe_thread_state.recent.record->handle, block);
     } else {
-        attach_and_retire(block);
+        check_and_retire("wfe_retire", NULL, block);
     }
 }
 

@@ -20,20 +20,24 @@ void wfe_cleanup_arm(struct record *self);
  * plain block. A step for each record. */
 void wfe_cleanup_expect_objects(struct domain *domain);
 
-/* Called before a block gets `destroy`. Relaxed: a second call does no harm. */
+/* Relaxed: expecting them again does no harm, and whoever passes an object on also orders this. */
+static inline bool cleanup_expects_objects(const struct domain *domain)
+{
+    return atomic_load_explicit(&domain->has_objects, memory_order_relaxed);
+}
+
+/* Called before a block gets `destroy`. */
 static inline void cleanup_expect(struct domain *domain, void (*destroy)(void *block))
 {
-    if (destroy != NULL && !atomic_load_explicit(&domain->has_objects, memory_order_relaxed) &&
-        !domain->defers_destructors) {
+    if (destroy != NULL && !cleanup_expects_objects(domain) && !domain->defers_destructors) {
         wfe_cleanup_expect_objects(domain);
     }
 }
 
-/* Whether pace.h applies to the block. Relaxed: whoever passed an object on also ordered this. */
+/* Whether pace.h applies to the block. */
 static inline bool cleanup_paces(const struct domain *domain, const void *block)
 {
-    return atomic_load_explicit(&domain->has_objects, memory_order_relaxed) &&
-           header_has_destructor(block_header(block));
+    return cleanup_expects_objects(domain) && header_has_destructor(block_header(block));
 }
 
 /* The paper's retire(). The block is another thread's to reclaim as soon as it is in the ring.

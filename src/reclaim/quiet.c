@@ -83,6 +83,6 @@ bool wfe_domain_overrule_holds(struct domain *domain, struct record *self)
     if (counter_get(&domain->hold_blocks) != 0) {
         wfe_heap_each_page(&domain->heap, take_held_in, &held);
     }
-    wfe_ready_add(home_record(domain, self), &(struct ready_chain){0}, &held);
+    wfe_ready_add(home_record(domain, self), (struct ready_chain){0}, held);
     return held.count > 0;
 }

@@ -74,10 +74,9 @@ static void put(struct record *home, union side *circle)
     }
 }
 
-void wfe_ready_add(struct record *home, const struct ready_chain *front,
-                   const struct ready_chain *back)
+void wfe_ready_add(struct record *home, struct ready_chain front, struct ready_chain back)
 {
-    put(home, join(join(circle_of(front), take_all(home)), circle_of(back)));
+    put(home, join(join(circle_of(&front), take_all(home)), circle_of(&back)));
 }
 
 void wfe_ready_gather(struct record *home, struct record *other)
@@ -96,11 +95,17 @@ void wfe_ready_take(struct record *home, uint64_t *most, struct ready_few *few)
         return;
     }
     const uint64_t length = length_of(circle);
-    const unsigned count = (unsigned)smaller(smaller(*most, length), READY_FEW);
+    const unsigned wanted = (unsigned)smaller(smaller(*most, length), READY_FEW);
     const union side *next = next_of(circle);
-    for (unsigned i = 0; i < count; i++, next = next_of(next)) {
-        few->objects[i] = (struct ready_object){side_block(next), generation_of(next)};
+    const unsigned generation = generation_of(next);
+    unsigned count = 0;
+    uint64_t bytes = 0;
+    for (; count < wanted && generation_of(next) == generation; next = next_of(next)) {
+        few->objects[count++] = side_block(next);
+        bytes += page_of(next)->head.block_bytes;
     }
+    few->generation = generation;
+    few->bytes = bytes;
     few->count = count;
     *most = smaller(*most, length) - count;
     if (count < length) {

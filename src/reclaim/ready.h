@@ -31,22 +31,20 @@ static inline void ready_chain_add(struct ready_chain *chain, const void *object
                                    unsigned generation)
 {
     union side *const side = block_side(object);
-    if (chain->count++ == 0) {
-        chain->first = side;
-    } else {
+    if (WFE_IMPL_LIKELY(chain->count++ > 0)) {
         chain->last->word += (uintptr_t)side;
+    } else {
+        chain->first = side;
     }
     chain->last = side;
     side->word = generation;
 }
 
-/* Objects that have left their queue. */
+/* Objects of one generation that have left their queue. */
 struct ready_few {
-    unsigned count;
-    struct ready_object {
-        void *block;
-        unsigned generation;
-    } objects[READY_FEW];
+    unsigned count, generation;
+    uint64_t bytes;
+    void *objects[READY_FEW];
 };
 
 /* A hint, unless the record is the caller's own and the answer is no. */
@@ -58,8 +56,7 @@ static inline bool ready_any(const struct record *record)
 /* In these three, `home` is the caller's own record, or the guests' if it has none. */
 
 /* Puts one chain before the queue, and one behind it. */
-void wfe_ready_add(struct record *home, const struct ready_chain *front,
-                   const struct ready_chain *back);
+void wfe_ready_add(struct record *home, struct ready_chain front, struct ready_chain back);
 /* Moves another record's queue behind it. */
 void wfe_ready_gather(struct record *home, struct record *other);
 /* Takes from its front, and lowers `*most` to what may be taken after that: by the number taken,

@@ -41,9 +41,9 @@ struct deferred {
     void (*fn)(void *arg);
     void *arg;
 };
-void wfe_run_deferred(void *block);
+__attribute__((visibility("hidden"))) void wfe_run_deferred(void *block);
 /* The destructor of one that starts with a wfe_impl_call, and carries state after it. */
-void wfe_run_call(void *block);
+__attribute__((visibility("hidden"))) void wfe_run_call(void *block);
 
 static inline bool is_deferred_call(const void *object)
 {

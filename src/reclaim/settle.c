@@ -119,16 +119,21 @@ __attribute__((noinline)) static bool is_kept(const struct cleaner *cleaner, voi
 
 /* What destructors retire is part of the call that runs them. What they defer is not: a call that
  * defers itself would keep its caller for ever. */
-static void make_ready(struct cleaner *cleaner, const struct run *run, void *const *objects,
-                       unsigned count)
+__attribute__((noinline)) static void make_ready(struct cleaner *cleaner, const struct run *run,
+                                                 void **objects, unsigned count)
 {
     struct ready_chain front = {0}, back = {0};
+    const unsigned generation = run->generation;
+    const bool own = run->own;
     for (unsigned i = 0; i < count; i++) {
-        const bool is_own = run->own && !is_deferred_call(objects[i]);
-        ready_chain_add(is_own ? &front : &back, objects[i], run->generation);
+        if (WFE_IMPL_LIKELY(own && !is_deferred_call(objects[i]))) {
+            ready_chain_add(&front, objects[i], generation);
+        } else {
+            ready_chain_add(&back, objects[i], generation);
+        }
     }
-    wfe_ready_add(cleaner_home(cleaner), &front, &back);
     cleaner->own_ready += front.count;
+    wfe_ready_add(cleaner_home(cleaner), front, back);
 }
 
 static void settle_run(struct cleaner *cleaner, const struct run *run)

@@ -140,11 +140,10 @@ static void give_back_few(struct level *level)
 {
     struct ready_chain chain = {0};
     for (; level->next < level->few.count; level->next++) {
-        const struct ready_object *const object = &level->few.objects[level->next];
-        ready_chain_add(&chain, object->block, object->generation);
+        ready_chain_add(&chain, level->few.objects[level->next], level->few.generation);
     }
-    wfe_ready_add(home_record(level->domain, own_record(level->domain)), &chain,
-                  &(struct ready_chain){0});
+    wfe_ready_add(home_record(level->domain, own_record(level->domain)), chain,
+                  (struct ready_chain){0});
 }
 
 /* Other arenas' objects that earlier destructors freed are left alone: if each destroyed an arena,
@@ -181,15 +180,9 @@ bool wfe_destructors_in_way(const struct domain *domain)
 void wfe_destructors_count(const struct domain *domain, struct tally taken[GENERATIONS])
 {
     for (const struct level *level = wfe_innermost; level != NULL; level = level->outer) {
-        if (level->domain != domain || level->bytes == 0) {
-            continue;
-        }
-        taken[level->generation].blocks++;
-        taken[level->generation].bytes += level->bytes;
-        for (unsigned i = level->next; i < level->few.count; i++) {
-            const struct ready_object *const object = &level->few.objects[i];
-            taken[object->generation].blocks++;
-            taken[object->generation].bytes += block_bytes(object->block);
+        if (level->domain == domain && level->few.count > 0) {
+            taken[level->few.generation].blocks += level->few.count;
+            taken[level->few.generation].bytes += level->few.bytes;
         }
     }
 }

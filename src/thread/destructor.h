@@ -16,7 +16,7 @@ uint64_t wfe_destructors_time(void);
  * one that retires its successor would otherwise keep its caller for ever. */
 static inline uint64_t destructors_now(void)
 {
-    return destructors_are_running() ? wfe_destructors_time() : wfe_ticks();
+    return WFE_IMPL_LIKELY(!destructors_are_running()) ? wfe_ticks() : wfe_destructors_time();
 }
 
 void wfe_destructors_run(const struct cleaner *cleaner);

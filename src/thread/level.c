@@ -16,7 +16,7 @@ static THREAD_LOCAL uint64_t calls;
 const struct level *wfe_level_in(const struct domain *domain, bool on_retired)
 {
     const struct level *level = wfe_innermost;
-    while (level != NULL && !(level->domain == domain && (level->bytes != 0 || !on_retired))) {
+    while (level != NULL && !(level->domain == domain && (level->few.count > 0 || !on_retired))) {
         level = level->outer;
     }
     return level;
@@ -27,7 +27,7 @@ struct cleaner wfe_level_detain(struct record *self, void *block)
     struct cleaner cleaner = cleaner_in_passing(domain_of_block(block), self);
     const struct level *const level = wfe_level_in(cleaner.domain, true);
     wfe_cleanup_detain(&cleaner, block,
-                       level != NULL ? level->generation : ledger_generation(cleaner.domain));
+                       level != NULL ? level->few.generation : ledger_generation(cleaner.domain));
     return cleaner;
 }
 
@@ -49,29 +49,51 @@ static void call_and_check(void *block)
     }
 }
 
+/* The destructor may have taken a hold on its block, or protected from it and been helped. */
+__attribute__((noinline)) static void release_destroyed(struct record *self, void *block)
+{
+    block_drop_destructor(block);
+    if (block_is_in_use(domain_of_block(block), block)) {
+        wfe_level_detain(self, block);
+    } else {
+        wfe_release(self, block);
+    }
+}
+
 /* The interrupted code may hold references in its numbered slots, so the destructor gets others. */
-__attribute__((always_inline)) static inline void run_destructor(const struct domain *domain,
-                                                                 struct record *self, void *block)
+__attribute__((noinline)) static void run_destructor(struct record *self, void *block)
 {
     const bool switches = self != NULL && !slots_in_destructor(self);
-    if (WFE_IMPL_LIKELY(switches)) {
+    if (switches) {
         slots_enter_destructor(self);
     } else if (self != NULL) {
         wfe_slots_interrupt_destructor(self);
     }
     tools_acquire_heap();
-    (wfe_tools.checked ? call_and_check : block_trailer(block)->destroy)(block);
-    if (WFE_IMPL_LIKELY(switches)) {
+    (wfe_tools.checked ? call_and_check : block_destructor(block))(block);
+    if (switches) {
         slots_leave_destructor(self);
-    } else if (self == NULL && (self = own_record(domain)) != NULL) {
+    } else if (self == NULL && (self = own_record(domain_of_block(block))) != NULL) {
         wfe_slots_clear_numbered(self); /* the destructor attached the thread: all are its own */
     }
-    block_drop_destructor(block);
-    /* The destructor may have protected from the block, and been helped. */
-    if (WFE_IMPL_LIKELY(!block_is_in_use(domain, block))) {
-        release_plain(self, block);
+    release_destroyed(self, block);
+}
+
+/* The same for an attached thread in its outermost destructor, with no tool at work. The gate's
+ * load pairs as in wfe_free_block(). */
+static inline void run_plainly(struct record *self, void *block)
+{
+    const struct page *const page = page_of(block);
+    const size_t usable = page->head.usable_bytes;
+    struct wfe_impl_bin *const bin = &self->handle.bins[page->head.size_class];
+    slots_enter_destructor(self);
+    block_trailer(block)->destroy(block);
+    slots_leave_destructor(self);
+    if (WFE_IMPL_LIKELY(block_count(block) == NULL && word_is_zero(&self->handle.clock->gate) &&
+                        bin->room != 0)) {
+        wfe_impl_bin_push(bin, block, usable);
     } else {
-        wfe_level_detain(self, block);
+        release_destroyed(self, block);
     }
 }
 
@@ -87,7 +109,7 @@ static void run_freed(struct level *level)
         }
         const freed_t link = freed_pop(&level->freed_before);
         const struct domain *const domain = domain_of_block(freed_block(link));
-        run_destructor(domain, own_record(domain), freed_block(link));
+        run_destructor(own_record(domain), freed_block(link));
         if ((link & CLAIMED) != 0) {
             claim_end_use(wfe_thread_claim(arena_of(domain)));
         }
@@ -123,23 +145,29 @@ static bool run_few(struct level *level)
         return false;
     }
     note_destroying(level, true);
+    struct record *const plain =
+        level->self != NULL && !level->domain->debug && !slots_in_destructor(level->self)
+            ? level->self
+            : NULL;
     for (level->next = 0; level->next < level->few.count;) {
-        const struct ready_object object = level->few.objects[level->next++];
-        level->generation = object.generation;
-        level->bytes = block_bytes(object.block);
-        run_destructor(level->domain, level->self, object.block);
-        if (!WFE_IMPL_LIKELY(level->freed_now == 0 && level->self != NULL)) {
-            run_freed(level);
-            find_self(level);
-            if (level->domain == NULL) {
-                return false;
-            }
+        void *const object = level->few.objects[level->next++];
+        if (WFE_IMPL_LIKELY(plain != NULL)) {
+            run_plainly(plain, object);
+        } else {
+            run_destructor(own_record(level->domain), object);
         }
-        tools_release(&level->domain->generation); /* pairs with wfe_barrier() */
-        ledger_close(level->domain, level->self, object.generation,
-                     (struct tally){1, level->bytes});
-        level->bytes = 0;
+        if (!WFE_IMPL_LIKELY(level->freed_now == 0)) {
+            run_freed(level);
+        }
     }
+    if (level->domain == NULL) {
+        return false;
+    }
+    find_self(level);
+    tools_release(&level->domain->generation); /* pairs with wfe_barrier() */
+    ledger_close(level->domain, level->self, level->few.generation,
+                 (struct tally){level->few.count, level->few.bytes});
+    level->few.count = 0;
     note_destroying(level, false);
     return true;
 }
@@ -151,7 +179,7 @@ static void level_begin(struct level *level, struct call *call, struct domain *d
     level->domain = domain;
     level->self = self;
     level->takes = false;
-    level->most = level->bytes = level->freed_now = level->freed_before = 0;
+    level->most = level->freed_now = level->freed_before = 0;
     level->next = level->few.count = 0;
     level->depth = outer != NULL ? outer->depth + 1 : 1;
     level->call = outer != NULL ? outer->call : call;

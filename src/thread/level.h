@@ -7,8 +7,8 @@
  * have retired, which goes to the queue's front. What they find of other threads' objects goes to
  * the back, and is left to the round. So no other thread can keep a call going.
  *
- * A retired object stays in the ledger until its destructor has returned, and so have those of all
- * that it freed. So once a barrier returns, none of that code is running any more.
+ * The few stay in the ledger until their destructors have returned, and so have those of all that
+ * they freed. So once a barrier returns, none of that code is running any more.
  */
 #ifndef WFE_THREAD_LEVEL_H
 #define WFE_THREAD_LEVEL_H
@@ -37,11 +37,8 @@ struct level {
     struct record *self;   /* NULL while the thread is a guest there */
     bool takes;            /* from the queue, up to `most` more */
     uint64_t most;
-    struct ready_few few;
-    unsigned next; /* in `few` */
-    /* The retired object that is running, or that the freed ones stem from; no bytes if none. */
-    unsigned generation;
-    uint64_t bytes;
+    struct ready_few few;            /* that it is running, with all that they free */
+    unsigned next;                   /* in `few` */
     freed_t freed_now, freed_before; /* by the destructor that is running, and by earlier ones */
     unsigned depth;
     struct call *call;
