@@ -69,10 +69,13 @@ static void count_batches(const struct cleaner *cleaner, uint64_t batches)
     const int64_t length = (int64_t)batches_in_era(domain, true);
     const uint64_t before =
         atomic_fetch_add_explicit(&domain->batches, batches, memory_order_relaxed);
-    const int64_t age = (int64_t)(before - counter_get(&domain->era_began));
+    const uint64_t began = counter_get(&domain->era_began);
+    const int64_t age = (int64_t)(before - began);
     if (age + (int64_t)batches >= length) {
         counter_set(&domain->era_began, before + batches);
-        wfe_advance(domain, cleaner->self);
+        if (!wfe_advance(domain, cleaner->self)) {
+            counter_set(&domain->era_began, began);
+        }
     } else if (age <= length / SURVEY_PART && age + (int64_t)batches > length / SURVEY_PART) {
         wfe_survey(cleaner);
     }

@@ -175,7 +175,8 @@ struct record {
     _Alignas(CACHE_LINE) struct ring ring;
 
     /* A bit for each list that has blocks, and for each that is to be looked at. */
-    _Alignas(CACHE_LINE) _Atomic uint64_t lists_used, lists_due;
+    _Alignas(CACHE_LINE) _Atomic uint64_t lists_used;
+    _Atomic uint64_t lists_due;
     _Atomic(union side *) ready; /* see ready.h */
 };
 
@@ -206,7 +207,8 @@ struct domain {
     _Atomic uint64_t *due;      /* the same, for the records in which the round has work */
 
     /* See round.c. */
-    _Alignas(CACHE_LINE) _Atomic uint64_t ticket, sweep_from;
+    _Alignas(CACHE_LINE) _Atomic uint64_t ticket;
+    _Atomic uint64_t sweep_from;
     _Atomic uint64_t batches, era_began; /* see crowd.h */
 
     _Alignas(CACHE_LINE) struct survey survey;

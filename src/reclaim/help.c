@@ -103,20 +103,21 @@ void wfe_increment_era(struct record *self)
 
 /* One guest at a time, or Lemma 1 would have no bound. Kept: a guest's claim must be withdrawn
  * before the next guest writes its own in the same record. */
-void wfe_advance(struct domain *domain, struct record *self)
+bool wfe_advance(struct domain *domain, struct record *self)
 {
     if (self != NULL) {
         wfe_increment_era(self);
-        return;
+        return true;
     }
     /* Acquire and release: these hand the record from one guest to the next. */
-    if (!atomic_exchange_explicit(&domain->guest_busy, true, memory_order_acquire)) {
-        wfe_increment_era(domain->records[GUEST_POSITION]);
-        atomic_store_explicit(&domain->guest_busy, false, memory_order_release);
+    if (atomic_exchange_explicit(&domain->guest_busy, true, memory_order_acquire)) {
+        return false;
     }
+    wfe_increment_era(domain->records[GUEST_POSITION]);
+    atomic_store_explicit(&domain->guest_busy, false, memory_order_release);
+    return true;
 }
 
-/* Kept: if the parent or era is from a later claim, its load acquires the end of this one. */
 bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context)
 {
     if (!domain_has_helpers(domain)) {

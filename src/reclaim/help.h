@@ -11,8 +11,8 @@ enum {
 
 /* The only way in which the clock moves. Helps each attached thread at most once. */
 void wfe_increment_era(struct record *self);
-/* The same, but `self` may be NULL. A guest does nothing while another is in the middle of it. */
-void wfe_advance(struct domain *domain, struct record *self);
+/* The same, but `self` may be NULL. False for a guest while another is in the middle of it. */
+bool wfe_advance(struct domain *domain, struct record *self);
 
 /* Takes back all that the record has published as a helper. */
 void wfe_help_withdraw(struct record *self);

@@ -7,8 +7,8 @@
  * spilled block drain   look at every block of the marked lists, and run every marked object's
  * destructor
  *
- * So a round reaches every place in which a retired block can wait, but for a thread's hand, the
- * few objects that it is about to run, and what holds keep.
+ * So a round reaches every place in which a retired block can wait, but for what holds keep, and
+ * what a thread has at work: a hand, a few objects, or for a moment one list or ready queue.
  *
  * Say that T bytes are retired when the marking ends, and that readers pin at most P. Sweeping and
  * draining look at a block once at most, so they end before T / PAY_RATE more bytes are retired.

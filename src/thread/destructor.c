@@ -75,16 +75,21 @@ static void run_alone(struct record *self, void *object)
 }
 
 /* The user may destroy the object's arena as soon as the running destructor returns, unless a call
- * on that arena is what runs it. */
-static void run_afterwards(void *object)
+ * on that arena is what runs it. With no memory for a claim, the object cannot wait. */
+static void run_afterwards(struct record *self, void *object)
 {
     const struct domain *const domain = domain_of_block(object);
-    struct arena_claim *const claim =
-        wfe_level_in(domain, false) == NULL ? wfe_thread_claim(arena_of(domain)) : NULL;
-    if (claim != NULL) {
-        claim_use(claim);
+    if (wfe_level_in(domain, false) != NULL) {
+        freed_push(&wfe_innermost->freed_now, (freed_t)object);
+        return;
     }
-    freed_push(&wfe_innermost->freed_now, (freed_t)object | (claim != NULL ? CLAIMED : 0));
+    struct arena_claim *const claim = wfe_thread_claim(arena_of(domain));
+    if (claim == NULL) {
+        run_alone(self, object);
+        return;
+    }
+    claim_use(claim);
+    freed_push(&wfe_innermost->freed_now, (freed_t)object | CLAIMED);
 }
 
 void wfe_destructors_free(struct record *self, void *block)
@@ -95,7 +100,7 @@ void wfe_destructors_free(struct record *self, void *block)
     } else if (block_destructor(block) == NULL) {
         wfe_release(self, block);
     } else if (destructors_are_running()) {
-        run_afterwards(block);
+        run_afterwards(self, block);
     } else {
         run_alone(self, block);
     }
@@ -119,7 +124,7 @@ void wfe_destructors_destroy(struct record *self, void *block)
     }
     await_helpers(domain_of_block(block), block);
     if (destructors_are_running() && wfe_innermost->depth >= NESTED_DESTRUCTORS) {
-        run_afterwards(block);
+        run_afterwards(self, block);
     } else {
         run_alone(self, block);
     }

@@ -5,7 +5,8 @@
  *
  * Each call has a horizon. It runs what was in its queue when it began, and what its destructors
  * have retired, which goes to the queue's front. What they find of other threads' objects goes to
- * the back, and is left to the round. So no other thread can keep a call going.
+ * the back, and is left to the round. So no other thread can keep a call going. Only guests, which
+ * share a queue, may run each other's objects in place of their own.
  *
  * The few stay in the ledger until their destructors have returned, and so have those of all that
  * they freed. So once a barrier returns, none of that code is running any more.
