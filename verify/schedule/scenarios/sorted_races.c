@@ -84,6 +84,52 @@ static void race_sorted_cover(void)
     sorted_close();
 }
 
+/* A lookup is paused anywhere, until its walk has lapsed. Then its leaf is replaced, the parent
+ * leaves the tree with the link to that new leaf, and the new leaf is reclaimed. */
+static void race_sorted_lapse(void)
+{
+    sorted_open(WFE_STRESS, true, false);
+    sorted_add_keys(1 << 0 | 1 << 2 | 1 << 3 | 1 << 4 | 1 << 5 | 1 << 6);
+    sorted_perform(DICT_REMOVE, 3);
+    struct actor *const reader = sorted_begin(0, DICT_GET, 2);
+    pause_at_any(reader, is_sorted_step);
+    outlast_walks();
+    sorted_perform(DICT_INSERT, 1);
+    sorted_perform(DICT_INSERT, 7);
+    sorted_perform(DICT_INSERT, 3);
+    wfe_cleanup(attached());
+    sorted_finish(reader);
+    sorted_close();
+}
+
+static bool has_sealed_first_leaf(const struct actor *actor, void *context)
+{
+    (void)actor;
+    (void)context;
+    const struct sorted_node *node = link_node(sorted.map->root);
+    for (unsigned height = node->height; height != 0; height--) {
+        node = link_node(node_words(node)[0]);
+    }
+    return leaf_is_sealed(node);
+}
+
+/* A removal that lowers the root is paused anywhere. An insert then replaces the root's child,
+ * because a put has frozen its leaf's link. */
+static void race_sorted_root(void)
+{
+    sorted_open(WFE_STRESS, true, false);
+    sorted_add_keys(((1 << 11) - 1) & ~(1 << 1));
+    sorted_perform(DICT_REMOVE, 3);
+    struct actor *const remover = sorted_begin(0, DICT_REMOVE, 10);
+    pause_at_any(remover, is_sorted_write);
+    struct actor *const inserter = sorted_begin(1, DICT_INSERT, 1);
+    actor_run(inserter, has_sealed_first_leaf, NULL);
+    sorted_perform(DICT_PUT, 0);
+    sorted_finish(inserter);
+    sorted_finish(remover);
+    sorted_close();
+}
+
 static bool is_about_to_use_a_value(const struct actor *actor, void *context)
 {
     (void)context;
@@ -133,4 +179,6 @@ SCENARIOS({"race-sorted-copy", race_sorted_copy, DIRECTED, E(OVERLAP)},
            sorted_observe},
           {"race-sorted-merge", race_sorted_merge, DIRECTED, E(OVERLAP)},
           {"race-sorted-cover", race_sorted_cover, DIRECTED, E(OVERLAP)},
+          {"race-sorted-lapse", race_sorted_lapse, DIRECTED, E(OVERLAP)},
+          {"race-sorted-root", race_sorted_root, DIRECTED, E(OVERLAP), {&sorted_lowered}},
           {"race-sorted-reader", race_sorted_reader, DIRECTED, E(OVERLAP)})
