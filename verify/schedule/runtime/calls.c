@@ -64,7 +64,7 @@ UNCOUNTED static void expect_destructor(const wfe_thread_t *self, size_t size)
     const size_t bytes = size + sizeof(destructor_fn *);
     const void *const next = bytes <= CLASS_MAX_SIZE ? self->bins[class_of_size(bytes)].head : NULL;
     if (next != NULL) {
-        *shadow_state((uintptr_t)&block_trailer(next)->destroy) = WORD_OTHER;
+        shadow_expect_destructor(next);
     }
 }
 

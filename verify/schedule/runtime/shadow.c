@@ -126,6 +126,11 @@ static void note_reclaimed(const void *block)
     usage.blocks--;
 }
 
+void shadow_expect_destructor(const void *block)
+{
+    *shadow_state((uintptr_t)&block_trailer(block)->destroy) = WORD_OTHER;
+}
+
 void shadow_excuse(const volatile void *word)
 {
     REQUIRE(usage.excused_count < MAX_EXCUSED, "the scenario excuses too many words");
@@ -166,8 +171,7 @@ void shadow_check_slowly(uintptr_t address, enum access_kind kind)
                                         "a reclaimed block"};
     const uint8_t state = *shadow_state(address);
     if (state == WORD_HEADER) {
-        /* While a block has a destructor, the write is the one that takes that away. */
-        if (kind == ACCESS_WRITE && !header_has_destructor(*(const uint64_t *)address)) {
+        if (kind == ACCESS_WRITE) {
             note_reclaimed((const char *)address -
                            page_of((const void *)address)->head.usable_bytes);
         }
@@ -181,6 +185,7 @@ void shadow_check_slowly(uintptr_t address, enum access_kind kind)
 /* Calls from one file of the library to another. See --wrap in ld(1). */
 __typeof__(wfe_cache_alloc) __real_wfe_cache_alloc;
 __typeof__(wfe_cache_free) __real_wfe_cache_free;
+__typeof__(wfe_cache_restock) __real_wfe_cache_restock;
 __typeof__(wfe_pool_put) __real_wfe_pool_put;
 __typeof__(wfe_pool_take) __real_wfe_pool_take;
 __typeof__(wfe_spare_take) __real_wfe_spare_take;
@@ -194,6 +199,15 @@ void *__wrap_wfe_cache_alloc(struct cache *cache, size_t size, size_t alignment)
         mark(block, size, WORD_PAYLOAD);
     }
     return block;
+}
+
+bool __wrap_wfe_cache_restock(struct cache *cache, unsigned size_class)
+{
+    const bool restocked = __real_wfe_cache_restock(cache, size_class);
+    if (restocked) {
+        shadow_expect_destructor(cache->bins[size_class].head);
+    }
+    return restocked;
 }
 
 void __wrap_wfe_cache_free(struct cache *cache, void *block)

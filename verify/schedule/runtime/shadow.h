@@ -27,6 +27,8 @@ extern uint8_t shadow_states[SHADOW_MEMORY_BYTES / sizeof(uint64_t)];
 void shadow_reset(void);
 /* Notes a block that an allocation returned, unless it is NULL, and passes it on. */
 void *shadow_allocated(void *block, size_t size);
+/* Lets the library write a destructor to this free block, which is next in its bin. */
+void shadow_expect_destructor(const void *block);
 /* Lets this word be loaded after its block is reclaimed, for as long as it is mapped. */
 void shadow_excuse(const volatile void *word);
 /* Lets an arena that is being destroyed write to its empty pages. */
