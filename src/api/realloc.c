@@ -5,6 +5,7 @@
 #include "api/alloc.h"
 #include "checked/check.h"
 #include "heap/large.h"
+#include "heap/tail.h"
 #include "thread/thread.h"
 
 enum {
@@ -33,8 +34,8 @@ static bool can_stay(const void *block, size_t usable, size_t size)
 static void *larger_block(wfe_thread_t *self, const void *block, size_t usable, size_t size)
 {
     const size_t roomy = usable + usable / GROWTH_DIVISOR;
-    for (size_t spare = roomy > size && !wfe_tools.memory ? roomy - size : 0;
-         spare >= PAGE_BYTES / 2; spare /= 2) {
+    for (size_t spare = roomy > size && !wfe_tools.memory ? roomy - size : 0; spare >= TAIL_UNIT;
+         spare /= 2) {
         void *const moved =
             wfe_alloc_if_easy(record_of(self), size + spare, block_destructor(block));
         if (moved != NULL) {

@@ -10,7 +10,7 @@ enum {
     KNOWN_FLAGS =
         WFE_RESERVE | WFE_FORCE_SLOW_PATH | WFE_STRESS | WFE_DEFER_DESTRUCTORS | WFE_NO_LEASES,
     /* The descriptors of a small arena's chunks. */
-    FIRST_METADATA_BYTES = 4 * 512,
+    FIRST_METADATA_BYTES = 4 * 640,
     /* A limit must leave room for a page, however the back end's memory is aligned. */
     LEAST_HEAP_BYTES = FIRST_METADATA_BYTES + 2 * PAGE_BYTES
 };

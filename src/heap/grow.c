@@ -6,7 +6,9 @@
 #include "heap/shortcut.h"
 #include "heap/spare.h"
 #include "heap/stock.h"
+#include "heap/tail.h"
 #include "heap/trim.h"
+#include "platform/pages.h"
 
 /* Small enough not to matter under the lowest limit. */
 enum {
@@ -144,6 +146,8 @@ void wfe_heap_init(struct heap *heap, char *memory, size_t size)
     heap->metadata_end = memory + size;
     counter_set(&heap->overhead, counter_get(&heap->supply.held));
     if (!heap->reserved) {
+        const bool clips = heap->supply.limit != SIZE_MAX && supply_drops(&heap->supply);
+        heap->tail_mask = clips ? (uint32_t)-wfe_pages_size() : 0;
         return;
     }
     wfe_shortcuts_touch();
@@ -173,6 +177,8 @@ static bool grow(struct heap *heap, struct place *first, unsigned count)
     }
     size_t pages = heap->pooled_pages / CHUNK_GROWTH_DIVISOR;
     pages = pages < CHUNK_MIN_PAGES ? CHUNK_MIN_PAGES : pages > CHUNK_PAGES ? CHUNK_PAGES : pages;
+    /* Clipping only what each request needs would leave a chunk, and a descriptor, for each. */
+    (void)wfe_tails_clip(heap, pages * PAGE_BYTES);
     const size_t room = supply_room(&heap->supply) / PAGE_BYTES;
     /* A whole number of such requests, so that no remainder is stranded. */
     pages = (pages < room ? pages : room) / count * count;
@@ -230,9 +236,10 @@ bool wfe_heap_take_pages(struct heap *heap, struct place *first, unsigned count)
         return false;
     }
     wfe_lock(&heap->supply.lock);
-    const bool taken = wfe_heap_take_empty(heap, first, count) ||
-                       take_stocked(heap, first, count) || take_dropped(heap, first, count) ||
-                       grow(heap, first, count) || wfe_heap_take_empty(heap, first, count);
+    const bool taken =
+        wfe_heap_take_empty(heap, first, count) || take_stocked(heap, first, count) ||
+        wfe_tails_take_clipped(heap, first, count) || take_dropped(heap, first, count) ||
+        grow(heap, first, count) || wfe_heap_take_empty(heap, first, count);
     wfe_unlock(&heap->supply.lock);
     return taken;
 }

@@ -14,3 +14,13 @@ void wfe_heap_put_pages(const struct heap *heap, struct place first, unsigned co
         wfe_pool_flag(LIST_UNUSED, chunk);
     }
 }
+
+void wfe_heap_put_discarded(struct page_run run, bool dropped)
+{
+    struct chunk *const chunk = run.first.chunk;
+    wfe_pool_put(dropped ? LIST_DROPPED : LIST_EMPTY, run.first, run.count);
+    /* Whoever put the chunk's last page meanwhile missed these. */
+    if (chunk_unused(chunk) == low_bits(chunk->pages)) {
+        wfe_pool_flag(LIST_UNUSED, chunk);
+    }
+}

@@ -15,8 +15,9 @@ struct spares;
 struct stock;
 
 struct heap {
-    uint64_t arena_id; /* never reused, unlike the arena's address */
-    bool reserved;     /* all of its memory was taken at creation */
+    uint64_t arena_id;  /* never reused, unlike the arena's address */
+    bool reserved;      /* all of its memory was taken at creation */
+    uint32_t tail_mask; /* rounds down to whole system pages; 0 if no tail is ever clipped */
     struct supply supply;
 
     /* Under the supply's lock. */
@@ -47,5 +48,7 @@ static inline void link_slab(struct heap *heap, struct slab *slab, size_t bytes)
 
 /* Puts pages that hold nothing on the empty list. Wait-free. */
 void wfe_heap_put_pages(const struct heap *heap, struct place first, unsigned count);
+/* Lists pages that the back end was told to discard. The supply's lock is held. */
+void wfe_heap_put_discarded(struct page_run run, bool dropped);
 
 #endif

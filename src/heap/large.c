@@ -5,6 +5,7 @@
 #include "heap/grow.h"
 #include "heap/seal.h"
 #include "heap/spare.h"
+#include "heap/tail.h"
 #include "heap/trim.h"
 #include "platform/pages.h"
 
@@ -15,10 +16,14 @@ enum {
 };
 _Static_assert(SPARE_PAGES <= UINT16_MAX, "slack_pages holds any slack");
 
+static size_t used_bytes(size_t size, size_t alignment)
+{
+    return round_up(FRONT_BYTES, alignment) + size + WFE_IMPL_HEADER_BYTES;
+}
+
 size_t wfe_large_pages(size_t size, size_t alignment)
 {
-    return round_up(round_up(FRONT_BYTES, alignment) + size + WFE_IMPL_HEADER_BYTES, PAGE_BYTES) /
-           PAGE_BYTES;
+    return round_up(used_bytes(size, alignment), PAGE_BYTES) / PAGE_BYTES;
 }
 
 size_t wfe_block_bytes_for(size_t size, size_t alignment)
@@ -35,11 +40,10 @@ static char *block_in(char *start, size_t alignment)
     return start + (round_up((uintptr_t)start + FRONT_BYTES, alignment) - (uintptr_t)start);
 }
 
-static struct page *format(struct heap *heap, struct place place, const char *start, size_t pages,
+static struct page *format(struct heap *heap, struct place place, const char *start, size_t bytes,
                            const char *block)
 {
     struct page *const page = wfe_page_init(heap, place, 1);
-    const size_t bytes = pages * PAGE_BYTES;
     page->head = (struct wfe_impl_page){.block_bytes = bytes,
                                         .usable_bytes =
                                             bytes - (size_t)(block - start) - WFE_IMPL_HEADER_BYTES,
@@ -50,15 +54,18 @@ static struct page *format(struct heap *heap, struct place place, const char *st
     return page;
 }
 
-static void *make_pooled(struct heap *heap, struct place first, size_t pages, size_t alignment)
+static void *make_pooled(struct heap *heap, struct place first, size_t size, size_t alignment)
 {
+    const size_t pages = wfe_large_pages(size, alignment);
+    const size_t tail = tail_bytes(heap, used_bytes(size, alignment));
     char *const start = place_memory(first);
     char *const block = block_in(start, alignment);
     const unsigned skipped = (unsigned)(((char *)page_of(block) - start) / PAGE_BYTES);
-    struct page *const page =
-        format(heap, (struct place){first.chunk, first.index + skipped}, start, pages, block);
+    struct page *const page = format(heap, (struct place){first.chunk, first.index + skipped},
+                                     start, pages * PAGE_BYTES - tail, block);
     page->run_first = (uint8_t)first.index;
     page->run_pages = (uint8_t)pages;
+    wfe_page_set_tail(page, first.index + page->run_pages - 1, tail);
     return block;
 }
 
@@ -120,7 +127,7 @@ static void *make_huge(struct heap *heap, size_t pages, size_t alignment)
     tools_forbid(span.start, span.pages * PAGE_BYTES);
     char *const block = block_in(span.start, alignment);
     span.place.chunk->huge[span.place.index] = page_of(block);
-    struct page *const page = format(heap, span.place, span.start, pages, block);
+    struct page *const page = format(heap, span.place, span.start, pages * PAGE_BYTES, block);
     page->run_pages = 0;
     page->is_fresh = span.is_fresh;
     page->slack_pages = (uint16_t)(span.pages - pages);
@@ -144,7 +151,7 @@ void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment)
         }
         pooled = pages <= CHUNK_PAGES && wfe_heap_take_empty(heap, &first, (unsigned)pages);
     }
-    return pooled ? make_pooled(heap, first, pages, alignment) : NULL;
+    return pooled ? make_pooled(heap, first, size, alignment) : NULL;
 }
 
 /* Kept: checks read the bit without the lock, and must see it cleared before the seal is wiped. */

@@ -20,6 +20,7 @@
 #include "heap/page.h"
 
 #include "heap/seal.h"
+#include "heap/tail.h"
 #include "platform/compare.h"
 
 /* Above any number of blocks, so the owner can settle what it took once, when it lets go. Many
@@ -53,6 +54,7 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
     seal_set(&page->seal);
     page->index = (uint8_t)place.index;
     page->capacity = (uint16_t)capacity;
+    page->tail_units = 0;
     atomic_store_explicit(&page->marks, 0, memory_order_relaxed);
     atomic_store_explicit(
         &page->counts, capacity <= HEADER_COUNTS ? &page->header_counts[FIRST_HEADER_COUNT] : NULL,
@@ -70,23 +72,37 @@ struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capac
     return page;
 }
 
+void wfe_page_set_tail(struct page *page, unsigned last_index, size_t bytes)
+{
+    if (bytes > 0) {
+        page->tail_units = (uint8_t)(bytes / TAIL_UNIT);
+        wfe_tail_list((struct place){page->chunk, last_index}, bytes);
+    }
+}
+
 /* Kept: checked mode must see the bit cleared before the header is spoilt. */
 void wfe_page_discard(struct page *page, unsigned first, unsigned count)
 {
     const struct place run = {page->chunk, first};
     const struct heap *const heap = page->heap;
+    const bool has_tail = page->tail_units != 0;
     atomic_fetch_and(&run.chunk->formatted, ~bit(page->index)); /* as in wfe_page_init() */
     shortcut_remove(page);
     seal_wipe(&page->seal);
     tools_forbid(place_memory(run), (size_t)count * PAGE_BYTES);
-    wfe_heap_put_pages(heap, run, count);
+    if (has_tail) {
+        wfe_tail_put_pages(heap, run, count);
+    } else {
+        wfe_heap_put_pages(heap, run, count);
+    }
 }
 
-/* What a page of a size class has besides users' blocks. */
+/* What a page of a size class has besides users' blocks and its tail. */
 static uint64_t overhead_of(const struct page *page)
 {
     const bool has_tables = page->head.size_class == CLASS_TABLE;
-    return PAGE_BYTES - (has_tables ? 0 : page->capacity * page->head.block_bytes);
+    return PAGE_BYTES - (uint64_t)page->tail_units * TAIL_UNIT -
+           (has_tables ? 0 : page->capacity * page->head.block_bytes);
 }
 
 static void discard_class_page(struct page *page)
@@ -103,9 +119,11 @@ struct page *wfe_page_format(struct heap *heap, struct place place, unsigned siz
     page->head = (struct wfe_impl_page){.block_bytes = stride,
                                         .usable_bytes = stride - WFE_IMPL_HEADER_BYTES,
                                         .size_class = size_class};
-    counter_add_shared(&heap->overhead, overhead_of(page));
     page->reciprocal = UINT32_MAX / stride + 1;
     page->first_offset = (uint32_t)first_offset(size_class, capacity);
+    wfe_page_set_tail(page, place.index,
+                      tail_bytes(heap, page->first_offset + (size_t)capacity * stride));
+    counter_add_shared(&heap->overhead, overhead_of(page));
     page->next_block = page->taken = 0;
     tools_allow(page->side, capacity * sizeof(union side));
     /* Relaxed, as in wfe_page_init(). */

@@ -47,6 +47,7 @@ struct page {
 
     /* Shared; see page.c. */
     atomic_bool unlisted;
+    uint8_t tail_units;     /* fixed; see tail.h */
     _Atomic uint16_t marks; /* see marks.c */
     struct chunk *chunk;    /* fixed too, but only needed along with these */
     _Atomic uint64_t references;
@@ -133,6 +134,8 @@ unsigned wfe_page_capacity(unsigned size_class);
 
 /* Writes the header of a page with no blocks yet. */
 struct page *wfe_page_init(struct heap *heap, struct place place, unsigned capacity);
+/* Lists the tail of a new run, if it has one. */
+void wfe_page_set_tail(struct page *page, unsigned last_index, size_t bytes);
 /* Gives pages that have no blocks left, and no table, back to the pool. */
 void wfe_page_discard(struct page *page, unsigned first, unsigned count);
 

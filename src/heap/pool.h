@@ -43,6 +43,8 @@ enum {
     LIST_EMPTY = CLASS_END, /* pages of no class */
     LIST_DROPPED,           /* such pages that the system has got back; see trim.c */
     LIST_UNUSED,            /* a flag on chunks that may have all their pages on those two */
+    LIST_TAILS,             /* pages in use whose end the system could have; see tail.h */
+    LIST_CLIPPED,           /* pages of no class, some of whose ends it has got */
     LIST_MARKED,            /* pages with marked blocks, whichever other list they are on */
     LIST_VACANT,            /* unused entries of chunks that hold huge blocks */
     LIST_COUNT
@@ -84,6 +86,9 @@ struct chunk {
 
     _Atomic uint64_t emptied;   /* pages put on the empty list since trim.c last looked */
     _Atomic uint64_t formatted; /* pages that start with a page header */
+
+    /* For a page on LIST_TAILS, its tail in TAIL_UNITs; after that, what was clipped. Else 0. */
+    uint8_t tails[CHUNK_PAGES];
 };
 
 struct pool {
@@ -98,6 +103,22 @@ struct place {
     struct chunk *chunk;
     unsigned index;
 };
+
+/* Adjacent pages. */
+struct page_run {
+    struct place first;
+    unsigned count;
+    uint64_t bits;
+};
+
+/* The first run of adjacent bits in a word that is not 0. */
+static inline struct page_run lowest_run(struct chunk *chunk, uint64_t pages)
+{
+    const unsigned index = lowest_bit(pages);
+    const uint64_t beyond = ~(pages >> index);
+    const unsigned count = beyond != 0 ? lowest_bit(beyond) : CHUNK_PAGES;
+    return (struct page_run){{chunk, index}, count, low_bits(count) << index};
+}
 
 static inline void *place_memory(struct place place)
 {
@@ -125,7 +146,7 @@ static inline uint64_t chunk_unused(const struct chunk *chunk)
 /* Only from these lists are several adjacent pages taken at once. */
 static inline bool list_has_runs(unsigned list)
 {
-    return list == LIST_EMPTY || list == LIST_DROPPED;
+    return list == LIST_EMPTY || list == LIST_DROPPED || list == LIST_CLIPPED;
 }
 
 /* Acquire: pairs with the store in wfe_pool_add_chunk(). */

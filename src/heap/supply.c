@@ -47,7 +47,7 @@ void wfe_supply_release_rest(struct supply *supply, void *memory, size_t size, s
     errno = saved_errno;
 }
 
-bool wfe_supply_discard(struct supply *supply, void *memory, size_t size)
+bool wfe_supply_discard_rest(struct supply *supply, void *memory, size_t size, size_t clipped)
 {
     const int saved_errno = errno;
     tools_allow(memory, size);
@@ -58,7 +58,7 @@ bool wfe_supply_discard(struct supply *supply, void *memory, size_t size)
     } else {
         supply->backend.discard(supply->backend.context, memory, size);
     }
-    counter_add(&supply->held, dropped ? -size : 0);
+    counter_add(&supply->held, dropped ? clipped - size : 0);
     tools_release_heap();
     tools_forbid(memory, size);
     errno = saved_errno;

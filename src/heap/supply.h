@@ -50,8 +50,14 @@ struct supply wfe_supply_make(const wfe_backend_t *backend, size_t limit);
 void *wfe_supply_acquire(struct supply *supply, size_t size, size_t alignment);
 /* Releases memory of which `dropped` bytes are not held. */
 void wfe_supply_release_rest(struct supply *supply, void *memory, size_t size, size_t dropped);
-/* Only if supply_discards(). Returns whether the memory is dropped; if not, it is still held. */
-bool wfe_supply_discard(struct supply *supply, void *memory, size_t size);
+/* Only if supply_discards(). Returns whether the memory is dropped; if not, it is still held,
+ * but for the `clipped` bytes of it that were not held before. */
+bool wfe_supply_discard_rest(struct supply *supply, void *memory, size_t size, size_t clipped);
+
+static inline bool wfe_supply_discard(struct supply *supply, void *memory, size_t size)
+{
+    return wfe_supply_discard_rest(supply, memory, size, 0);
+}
 
 static inline void wfe_supply_release(struct supply *supply, void *memory, size_t size)
 {

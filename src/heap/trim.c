@@ -13,24 +13,12 @@
 
 #include "heap/spare.h"
 #include "heap/stock.h"
-
-/* The first run of adjacent bits in a word that is not 0. */
-static struct run {
-    struct place first;
-    unsigned count;
-    uint64_t bits;
-} first_run(struct chunk *chunk, uint64_t pages)
-{
-    const unsigned index = lowest_bit(pages);
-    const uint64_t beyond = ~(pages >> index);
-    const unsigned count = beyond != 0 ? lowest_bit(beyond) : CHUNK_PAGES;
-    return (struct run){{chunk, index}, count, low_bits(count) << index};
-}
+#include "heap/tail.h"
 
 static void put_runs(unsigned list, struct chunk *chunk, uint64_t pages)
 {
     while (pages != 0) {
-        const struct run run = first_run(chunk, pages);
+        const struct page_run run = lowest_run(chunk, pages);
         wfe_pool_put(list, run.first, run.count);
         pages &= ~run.bits;
     }
@@ -40,7 +28,7 @@ static void put_runs(unsigned list, struct chunk *chunk, uint64_t pages)
 static bool claim_runs(unsigned list, struct chunk *chunk, uint64_t pages)
 {
     for (uint64_t left = pages; left != 0;) {
-        const struct run run = first_run(chunk, left);
+        const struct page_run run = lowest_run(chunk, left);
         if (!wfe_pool_claim(list, run.first, run.count)) {
             put_runs(list, chunk, pages & ~left);
             return false;
@@ -86,7 +74,7 @@ static bool release_flagged(struct heap *heap, uint64_t *from)
 
 /* The whole run in one call, since a page of the system may be larger than one of ours. A run that
  * another thread takes from is left alone. False if the system would not take the pages. */
-static bool discard_run(struct heap *heap, struct run run)
+static bool discard_run(struct heap *heap, struct page_run run)
 {
     if (!wfe_pool_claim(LIST_EMPTY, run.first, run.count)) {
         return true;
@@ -97,11 +85,7 @@ static bool discard_run(struct heap *heap, struct run run)
     heap->dropped_pages += dropped ? run.count : 0;
     heap->needed_pages = 0;
     chunk->discarded |= supply_drops(&heap->supply) ? 0 : run.bits;
-    wfe_pool_put(dropped ? LIST_DROPPED : LIST_EMPTY, run.first, run.count);
-    /* Whoever put the chunk's last page meanwhile missed these. */
-    if (chunk_unused(chunk) == low_bits(chunk->pages)) {
-        wfe_pool_flag(LIST_UNUSED, chunk);
-    }
+    wfe_heap_put_discarded(run, dropped);
     return dropped;
 }
 
@@ -114,31 +98,41 @@ static bool drop_next_run(struct heap *heap, uint64_t *from)
         return search == SEARCH_RACED;
     }
     const uint64_t pages = chunk_listed(place.chunk, LIST_EMPTY) & ~low_bits(place.index);
-    return pages == 0 || discard_run(heap, first_run(place.chunk, pages));
+    return pages == 0 || discard_run(heap, lowest_run(place.chunk, pages));
 }
 
 /* Each round moves a cursor on, or releases a spare. Unless it races with another thread, it gives
- * back at least a page, so there are no more rounds than `bytes` has pages. */
+ * back at least a page, so there are no more rounds than `bytes` has pages. Tails come last, since
+ * a clipped run takes the lock to be used again. */
 bool wfe_heap_make_room(struct heap *heap, size_t bytes)
 {
     uint64_t next_chunk = 0;
+    uint64_t next_clipped = 0;
     uint64_t next_page = 0;
     if (bytes > heap->supply.limit - counter_get(&heap->overhead)) {
         return false;
     }
     while (supply_room(&heap->supply) < bytes) {
         if (!wfe_spare_release(heap) && !release_flagged(heap, &next_chunk) &&
+            !wfe_tails_drop_clipped(heap, &next_clipped) &&
             !(supply_drops(&heap->supply) && drop_next_run(heap, &next_page))) {
-            return false;
+            return wfe_tails_clip(heap, bytes);
         }
     }
     return true;
+}
+
+static void drop_all_clipped(struct heap *heap)
+{
+    for (uint64_t from = 0; wfe_tails_drop_clipped(heap, &from);) {
+    }
 }
 
 bool wfe_heap_release_unused(struct heap *heap)
 {
     wfe_lock(&heap->supply.lock);
     const size_t before = heap->pooled_pages;
+    drop_all_clipped(heap);
     for (uint64_t next_chunk = 0; release_flagged(heap, &next_chunk);) {
     }
     const bool any = heap->pooled_pages < before;
@@ -149,7 +143,7 @@ bool wfe_heap_release_unused(struct heap *heap)
 static void discard_pages(struct heap *heap, struct chunk *chunk, uint64_t pages)
 {
     while (pages != 0) {
-        const struct run run = first_run(chunk, pages);
+        const struct page_run run = lowest_run(chunk, pages);
         if ((run.bits & ~chunk->discarded) != 0) {
             (void)discard_run(heap, run);
         }
@@ -183,6 +177,7 @@ static size_t trim(struct heap *heap, bool discards)
     const uint64_t before = counter_get(&heap->supply.held);
     wfe_stocks_empty(heap);
     wfe_spare_release_all(heap);
+    drop_all_clipped(heap);
     for (struct chunk *chunk = pool_chunks(&heap->pool); chunk != NULL; chunk = chunk->next) {
         release_if_unused(heap, chunk, chunk_listed(chunk, LIST_EMPTY));
     }
@@ -215,6 +210,7 @@ void wfe_heap_decay(struct heap *heap, uint64_t now_ms)
         wfe_spare_decay(heap);
         if (supply_discards(&heap->supply)) {
             wfe_stocks_empty(heap);
+            drop_all_clipped(heap);
             give_back(heap, true);
         }
     }

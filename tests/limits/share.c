@@ -14,7 +14,7 @@ enum {
     TURNS = 16, /* in which the workers fill the arena, so that their pages lie among each other */
     MOST_BLOCKS = 40000, /* for each worker */
     LARGEST = 4 * MIB,
-    PROBES = 3,
+    PROBES = 4,
     /* Stacks, and mimalloc's own bookkeeping. */
     OTHER_BYTES = 4 * MIB,
     /* mimalloc 3 keeps some of that in huge pages. */
@@ -27,6 +27,10 @@ struct worker {
     size_t least, most;
     uint64_t seed;
 };
+
+/* Each is just too large for a size class, or for a number of pages. */
+static const size_t AWKWARD[] = {16 * KIB, 10745, 8057,  32 * KIB, 64 * KIB,
+                                 2057,     16137, 32400, 14073,    6393};
 
 static void *lists[WORKERS + 1][MOST_BLOCKS];
 static size_t resident_before;
@@ -70,7 +74,7 @@ static void check_memory(const wfe_arena_t *arena)
                     resident_before + test_stats(arena).held_bytes + OTHER_BYTES);
 }
 
-/* The share of the limit that blocks of this size get, counted as the statistics count them. */
+/* The share of the limit that blocks of this size get, in bytes asked for. */
 static double share_for(wfe_arena_t *arena, size_t size)
 {
     void **const blocks = lists[WORKERS];
@@ -78,7 +82,7 @@ static double share_for(wfe_arena_t *arena, size_t size)
     while ((blocks[count] = touched_block(arena, size)) != NULL) {
         assert_true(++count < MOST_BLOCKS);
     }
-    const double share = (double)test_stats(arena).live_bytes / LIMIT;
+    const double share = (double)(count * size) / LIMIT;
     check_memory(arena);
     while (count > 0) {
         wfe_free(blocks[--count]);
@@ -120,7 +124,9 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
     for (size_t phase = 0; phase < test_scaled(5); phase++) {
         run_phase(workers, &seed, phase);
         for (size_t probe = 0; probe < PROBES; probe++) {
-            const size_t size = probe == 0 ? LARGEST : random_size(&seed, 2 * KIB, LARGEST);
+            const size_t size = probe == 0   ? LARGEST
+                                : probe == 1 ? random_size(&seed, 2 * KIB, LARGEST)
+                                             : AWKWARD[(2 * phase + probe - 2) % COUNT_OF(AWKWARD)];
             const double share = share_for(arena, size);
             least = share < least ? share : least;
         }
