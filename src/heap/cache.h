@@ -18,8 +18,9 @@ enum {
     BIN_LEAST_BLOCKS = 4,
     /* After so many such overflows with no refill, the thread is taken to be tearing down. */
     TEARDOWN_OVERFLOWS = 64,
-    /* Once in so many times that a bin cannot grow, another is asked for capacity. */
-    SHARING_PERIOD = 8,
+    /* Once in so many times that a bin cannot grow, another is asked for capacity. More often, bins
+     * that are all in use spend their time passing it back and forth. */
+    SHARING_PERIOD = 32,
     /* A full bin gives back so many groups of blocks, each from one page. */
     OVERFLOW_GROUPS = 2,
     CREDIT_BLOCKS = STOCK_BYTES / STOCK_LEAST_BLOCK_BYTES,
