@@ -12,7 +12,9 @@
 enum {
     FRONT_BYTES = PAGE_HEADER_BYTES + sizeof(union side),
     /* Up to this size, writing zeros to a spare is better than having its pages fault in again. */
-    MOST_WIPED_BYTES = 8 << 20
+    MOST_WIPED_BYTES = 8 << 20,
+    /* The same for pages of a chunk, of which it is not known whether they are fresh. */
+    MOST_WIPED_POOLED_BYTES = 256 << 10
 };
 _Static_assert(SPARE_PAGES <= UINT16_MAX, "slack_pages holds any slack");
 
@@ -175,12 +177,20 @@ void wfe_large_free(void *block)
     }
 }
 
-/* A memory checker must see the writes. */
+static size_t most_wiped_bytes(const struct page *page)
+{
+    if (!large_is_unpooled(page)) {
+        return MOST_WIPED_POOLED_BYTES;
+    }
+    return page->is_fresh ? 0 : MOST_WIPED_BYTES;
+}
+
+/* A memory checker must see the writes, and a reserved heap must not call the kernel. */
 void wfe_block_zero(void *block, size_t size)
 {
     const struct page *const page = page_of(block);
-    if (size >= PAGE_BYTES && large_is_unpooled(page) && supply_drops(&page->heap->supply) &&
-        (page->is_fresh || size > MOST_WIPED_BYTES) && !wfe_tools.memory) {
+    if (size >= PAGE_BYTES && size > most_wiped_bytes(page) && supply_drops(&page->heap->supply) &&
+        !page->heap->reserved && !wfe_tools.memory) {
         wfe_pages_zero(block, size);
     } else {
         memset(block, 0, size);

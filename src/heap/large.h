@@ -16,13 +16,13 @@ static const size_t LARGEST_BLOCK = (size_t)1 << 46;
 
 /* The pages that a block takes. Size and alignment are at most LARGEST_BLOCK. */
 size_t wfe_large_pages(size_t size, size_t alignment);
-/* The bytes that a block takes, be it large or of a size class. */
+/* The bytes that a block takes, with any tail, be it large or of a size class. */
 size_t wfe_block_bytes_for(size_t size, size_t alignment);
 void *wfe_large_alloc(struct heap *heap, size_t size, size_t alignment);
 void wfe_large_free(void *block);
 
-/* Zeroes the first `size` bytes of any block that was just allocated. It leaves a huge block's
- * pages untouched where it can. */
+/* Zeroes the first `size` bytes of any block that was just allocated. Above 256 KiB it leaves
+ * the pages untouched where it can. */
 void wfe_block_zero(void *block, size_t size);
 
 /* Whether it is the page of a huge block. */

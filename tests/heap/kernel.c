@@ -82,6 +82,25 @@ static void a_large_calloc_leaves_fresh_pages_untouched(void **state)
     }
 }
 
+/* These come from a chunk, unlike larger ones. */
+static void so_does_one_just_above_256_kib(void **state)
+{
+    (void)state;
+    void *blocks[32];
+    const size_t before = resident_bytes();
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        blocks[i] = wfe_calloc(256 * KIB + 1 + i * KIB, 1);
+        assert_non_null(blocks[i]);
+    }
+    assert_true(resident_bytes() <= before + 3 * MIB || !has_small_pages());
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        wfe_free(memset(blocks[i], 1, 256 * KIB));
+        blocks[i] = wfe_calloc(257, KIB);
+        assert_null(memchr(blocks[i], 1, 257 * KIB));
+        wfe_free(blocks[i]);
+    }
+}
+
 /* A drop succeeds on shared memory, and leaves its contents. */
 static void *acquire_shared(void *context, size_t size, size_t alignment)
 {
@@ -226,6 +245,7 @@ int main(void)
         cmocka_unit_test(a_trim_reports_what_it_gave_back),
         cmocka_unit_test(locked_memory_keeps_to_the_limit_and_is_trimmed),
         cmocka_unit_test(a_large_calloc_leaves_fresh_pages_untouched),
+        cmocka_unit_test(so_does_one_just_above_256_kib),
         cmocka_unit_test(mappings_do_not_grow_with_churn),
         cmocka_unit_test(many_large_blocks_share_few_mappings),
     };
