@@ -130,8 +130,11 @@ static int cache_set(struct cache *cache, const char *key, const void *bytes, si
     }
     int status = store(cache, key, bytes, size);
     for (int waits = 0; status == ENOMEM && waits < MOST_WAITS; waits++) {
-        if (wfe_last_refusal() != WFE_PINNED) {
+        const wfe_refusal_t cause = wfe_last_refusal();
+        if (cause == WFE_FULL || cause == WFE_FRAGMENTED) {
             evict(cache); /* this set is lost, but a later one will find room */
+        }
+        if (cause != WFE_PINNED) {
             break;
         }
         /* Evicting would free nothing. Beside a hung reader this times out, and that is fine. */

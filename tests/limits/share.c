@@ -13,6 +13,7 @@ enum {
     WORKERS = 8,
     TURNS = 16, /* in which the workers fill the arena, so that their pages lie among each other */
     MOST_BLOCKS = 40000, /* for each worker */
+    MOST_PROBED = 500000,
     LARGEST = 4 * MIB,
     PROBES = 4,
     /* Stacks, and mimalloc's own bookkeeping. */
@@ -29,10 +30,11 @@ struct worker {
 };
 
 /* Each is just too large for a size class, or for a number of pages. */
-static const size_t AWKWARD[] = {16 * KIB, 10745, 8057,  32 * KIB, 64 * KIB,
-                                 2057,     16137, 32400, 14073,    6393};
+static const size_t AWKWARD[] = {16 * KIB, 10745, 8057,  32 * KIB, 64 * KIB, 2057,
+                                 16137,    32400, 14073, 6393,     137,      313};
 
-static void *lists[WORKERS + 1][MOST_BLOCKS];
+static void *lists[WORKERS][MOST_BLOCKS];
+static void *probed[MOST_PROBED];
 static size_t resident_before;
 
 static void *touched_block(wfe_arena_t *arena, size_t size)
@@ -77,10 +79,10 @@ static void check_memory(const wfe_arena_t *arena)
 /* The share of the limit that blocks of this size get, in bytes asked for. */
 static double share_for(wfe_arena_t *arena, size_t size)
 {
-    void **const blocks = lists[WORKERS];
+    void **const blocks = probed;
     size_t count = 0;
     while ((blocks[count] = touched_block(arena, size)) != NULL) {
-        assert_true(++count < MOST_BLOCKS);
+        assert_true(++count < MOST_PROBED);
     }
     const double share = (double)(count * size) / LIMIT;
     check_memory(arena);
@@ -111,6 +113,7 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
 {
     struct worker workers[WORKERS];
     memset((void *)lists, 1, sizeof lists);
+    memset((void *)probed, 1, sizeof probed);
     /* mimalloc sets itself up at its first use. */
     finish_arena(make_arena((wfe_config_t){.backend = backend}));
     resident_before = resident_bytes();
@@ -121,7 +124,7 @@ static void check_back_end(const wfe_backend_t *backend, uint64_t seed)
         actor_start(&workers[i].actor);
     }
     double least = 1;
-    for (size_t phase = 0; phase < test_scaled(5); phase++) {
+    for (size_t phase = 0; phase < test_scaled(COUNT_OF(AWKWARD) / 2); phase++) {
         run_phase(workers, &seed, phase);
         for (size_t probe = 0; probe < PROBES; probe++) {
             const size_t size = probe == 0   ? LARGEST
