@@ -160,6 +160,7 @@ static uint64_t advance(struct shape shape)
     return 2 + bound_advance(shape);
 }
 
+/* A guest that cannot advance takes one step to find that, and one more here. */
 static uint64_t count_batches(struct shape shape)
 {
     return 4 + larger(advance(shape), survey(shape));
@@ -186,11 +187,12 @@ static uint64_t find_claimed(struct shape shape)
 /* A list is either tried as an open one, or as a new one. */
 static const uint64_t PARKED_ADD = 2 + 8 * PARKED_LISTS + 6 + 4 + 7 + 1;
 
-/* One block of a hand, which finds its list once for all of them. */
+/* One block of a hand, which finds its list once for all of them. The call must add
+ * bound_cache_series(), unless it is a guest's, which has no bins. */
 static uint64_t settle_in_hand(struct shape shape)
 {
     const uint64_t answers_to = shape.records * (shape.slots + 2);
-    const uint64_t reclaim = bound_cache_frees(heap_of(shape), 1) + 2 * COUNTER;
+    const uint64_t reclaim = bound_cache_free_in_series(heap_of(shape)) + 2 * COUNTER;
     const uint64_t is_kept = 2 * HOLD_ANY + 4 + HOLD_TAKE_BACK + 1 + 2 * helper_needs(shape);
     return answers_to + 1 + (shape.has_holds ? is_kept : 0) +
            larger(1 + bound_marks_add(heap_of(shape)), reclaim);
@@ -203,10 +205,13 @@ static uint64_t settle_block(struct shape shape)
     return larger(settle_in_hand(shape), shape.records * (shape.slots + 2) + park);
 }
 
-/* The caller ends by looking for ready objects. */
+/* A free on its own may cost more than one in a series. The caller ends by looking for ready
+ * objects. */
 static uint64_t cleanup_unheld(struct shape shape)
 {
-    return 1 + helper_claims(shape) + settle_block(shape) + 1;
+    const struct heap_shape heap = heap_of(shape);
+    const uint64_t alone = bound_cache_frees(heap, 1) - bound_cache_free_in_series(heap);
+    return 1 + helper_claims(shape) + settle_block(shape) + alone + 1;
 }
 
 /* In one or two parts. A try that fails has seen another thread take an entry. */
@@ -289,8 +294,8 @@ static const uint64_t SEAL = 2 + RETIRE_ERA + 2;
 /* Without what it takes from other threads. */
 static uint64_t flush(struct shape shape)
 {
-    return 2 * ring_drain(shape) + SEAL + 1 + shape.records * (4 + mark_moved(shape)) + MARK_RIPE +
-           advance(shape) + 1 + IS_CROWD + survey(shape);
+    return 2 * ring_drain(shape) + SEAL + 1 + shape.records * (4 + mark_moved(shape)) + 1 +
+           MARK_RIPE + advance(shape) + 1 + IS_CROWD + survey(shape);
 }
 
 /* A sweep that passes the quota leaves nothing to drain, and a drain passes it by less. */
@@ -313,7 +318,8 @@ uint64_t bound_retire(struct shape shape)
     const uint64_t arm = IS_CROWD + 5;
     const uint64_t no_flush = ring_drain(shape) + SEAL + count_batches(shape) + drain_ripe(shape);
     return 5 + IS_CROWD + 3 + larger(2 + flush(shape), no_flush) +
-           pay(shape, debt(STEP_BYTES + shape.block_bytes)) + arm + 1;
+           pay(shape, debt(STEP_BYTES + shape.block_bytes)) + bound_cache_series(heap_of(shape)) +
+           arm + 1;
 }
 
 uint64_t bound_retire_as_guest(struct shape shape)
@@ -344,7 +350,8 @@ uint64_t bound_unhold(struct shape shape)
 
 uint64_t bound_alloc(struct shape shape)
 {
-    const uint64_t assist = 1 + IS_CROWD + count_batches(shape) + pay(shape, FAVOUR_BLOCKS) + 1;
+    const uint64_t assist = 1 + IS_CROWD + count_batches(shape) + pay(shape, FAVOUR_BLOCKS) +
+                            bound_cache_series(heap_of(shape)) + 1;
     return 5 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
 }
 
@@ -359,7 +366,8 @@ static uint64_t cleanup_round(struct shape shape)
     const uint64_t drain = drain_in_vain(shape) + ROUND_BLOCKS * drained_block(shape) +
                            HAND_BLOCKS * settle_block(shape);
     const uint64_t sweep = ROUND_BLOCKS * swept_page(shape) + end_of_sweep(shape);
-    return ledger_retired(shape) + 1 + flush(shape) + collect + drain + sweep + 4;
+    return ledger_retired(shape) + 1 + flush(shape) + collect + drain + sweep +
+           bound_cache_series(heap_of(shape)) + 4;
 }
 
 static uint64_t blocks_in_full_bins(void)

@@ -142,6 +142,18 @@ uint64_t bound_cache_frees(struct heap_shape heap, uint64_t blocks)
     return blocks * (1 + pages + grow() + SET_BIN + 1);
 }
 
+/* A group has a block at least, and a block is given back once. */
+uint64_t bound_cache_free_in_series(struct heap_shape heap)
+{
+    return 1 + give_back(heap) + grow() + SET_BIN + 1;
+}
+
+/* The blocks that were in the bins at the start may go back too, and each page be disowned. */
+uint64_t bound_cache_series(struct heap_shape heap)
+{
+    return CACHE_MAX_BLOCKS * give_back(heap) + CLASS_COUNT * page_disown(heap);
+}
+
 uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages)
 {
     const uint64_t refill = grow() + give_back(heap) + take_blocks(heap) + SET_BIN;

@@ -19,6 +19,9 @@ uint64_t bound_count_make(struct heap_shape heap);
 
 /* Of so many calls of wfe_cache_free() by one thread, with no allocation between them. */
 uint64_t bound_cache_frees(struct heap_shape heap, uint64_t blocks);
+/* For many frees with no allocation among them: the first for each, and the second once. */
+uint64_t bound_cache_free_in_series(struct heap_shape heap);
+uint64_t bound_cache_series(struct heap_shape heap);
 /* Of a block of a size class, or a large one of up to `pages` pages. */
 uint64_t bound_cache_alloc(struct heap_shape heap, uint64_t pages);
 /* With so many blocks in the bins. */

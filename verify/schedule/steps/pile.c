@@ -154,9 +154,21 @@ void pile_up(const struct operation *operation, struct setting setting, void (*m
     spill(&lone, retire_era);
 }
 
+/* Guests count their batches together. This makes as if others had retired all but one block of the
+ * next, and those were gone. */
+static void fill_batch_of_guests(struct domain *domain)
+{
+    const uint64_t batch = batch_size(domain, is_crowd(domain)).blocks;
+    const uint64_t blocks = batch - 1 - domain->guest_blocks % batch;
+    domain->guest_blocks += blocks;
+    ledger_enter(domain, NULL, 0, blocks);
+    ledger_close(domain, NULL, 0, (struct tally){.blocks = blocks});
+}
+
 void pile_make_due(struct setting setting)
 {
     struct domain *const domain = &arena->domain;
+    fill_batch_of_guests(domain);
     struct record *const adversary = record_of(attached());
     adversary->ring.seen = adversary->handle.batch_blocks;
     domain->ticket = adversary->position;

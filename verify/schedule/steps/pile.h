@@ -21,7 +21,8 @@ static struct actor *const victim = &actors[0];
  * spilled. */
 void pile_up(const struct operation *operation, struct setting setting, void (*meanwhile)(void));
 
-/* Puts the round where its next visit is to the adversary, whose ring it has seen before. */
+/* Puts the round where its next visit is to the adversary, whose ring it has seen before. A guest's
+ * next retire owes that visit. */
 void pile_make_due(struct setting setting);
 
 #endif
