@@ -2,11 +2,14 @@
 #include <errno.h>
 
 #include "reclaim/lease.h"
+#include "scenarios/crowd.h"
 #include "scenarios/items.h"
 
 enum {
     CELLS = 2,
     ROUNDS = 6,
+    /* Enough for blocks to wait some eras for a survey. */
+    CROWD_ROUNDS = 16,
     MAX_READS = 4,
     /* Numbered slots. */
     ITEM_SLOT = 0,
@@ -25,6 +28,8 @@ static struct market {
     void *cells[CELLS];
     void *held; /* an item with a hold that any thread may end */
 } market;
+
+static bool is_in_crowd;
 
 static void **any_cell(void)
 {
@@ -249,10 +254,21 @@ static void act_as_guest(void)
     }
 }
 
+/* Only plain blocks fill batches: an object has its thread flush. */
+static void retire_plain_blocks(void)
+{
+    for (unsigned left = random_below(2 * TINY_BATCH_BLOCKS); left > 0; left--) {
+        item_retire(user_exchange(any_cell(), item_make(ITEM_PLAIN)));
+    }
+}
+
 static void trade(struct actor *self)
 {
-    for (unsigned round = 0; round < ROUNDS; round++) {
+    for (unsigned round = 0; round < (is_in_crowd ? CROWD_ROUNDS : ROUNDS); round++) {
         if (wfe_attach(arena) != NULL) {
+            if (is_in_crowd && one_in(2)) {
+                retire_plain_blocks();
+            }
             market.mix.actions[random_below(market.action_count)](self);
         } else {
             act_as_guest();
@@ -264,7 +280,15 @@ static void trade(struct actor *self)
 
 static void run_mix(wfe_config_t config, struct mix mix, bool has_ticker)
 {
+    if (is_in_crowd) {
+        config.flags &= ~(unsigned)WFE_STRESS; /* which knows no crowd */
+        config.limit_bytes = SCENE_LIMIT;
+    }
     items_open(config);
+    if (is_in_crowd) { /* with fewer, it comes and goes as threads exit */
+        crowd_gather(FEW_THREADS - random_below(3));
+        mix.kinds = one_in(2) ? 1 : mix.kinds;
+    }
     market = (struct market){.mix = mix, .cell_count = 1 + random_below(CELLS)};
     while (mix.actions[market.action_count] != NULL) {
         market.action_count++;
@@ -333,10 +357,25 @@ static void mix_put_off(void)
             (struct mix){actions, ITEM_KINDS}, false);
 }
 
+static void mix_in_crowd(void)
+{
+    static void (*const mixes[])(void) = {mix_intervals, mix_leases, mix_holds,  mix_values,
+                                          mix_guests,    mix_waits,  mix_put_off};
+    is_in_crowd = true;
+    mixes[random_below(sizeof mixes / sizeof *mixes)]();
+    is_in_crowd = false;
+}
+
 SCENARIOS({"intervals", mix_intervals, 2000, HELPING | E(NESTED) | E(DEFERRED_CALL)},
           {"leases", mix_leases, 2000, E(LEASED) | E(REVOKED) | E(DESTRUCTOR)},
           {"holds", mix_holds, 2000, E(KEPT) | E(LATE_LOAD) | E(DESTRUCTOR)},
           {"values", mix_values, 2000, E(SPILL) | E(DEFERRED_CALL)},
           {"guests", mix_guests, 2000, ADOPTING | E(TABLE_FULL) | E(KEPT) | E(WAIT_OVER)},
           {"waits", mix_waits, 2000, WAITING | E(WAITED) | E(TWO_BARRIERS) | E(DESTROYING)},
-          {"put-off", mix_put_off, 2000, E(POSTPONED) | E(DESTRUCTOR) | E(WAIT_OVER) | E(KEPT)})
+          {"put-off", mix_put_off, 2000, E(POSTPONED) | E(DESTRUCTOR) | E(WAIT_OVER) | E(KEPT)},
+          {"crowd",
+           mix_in_crowd,
+           700,
+           ADOPTING | HELPING | E(REVOKED) | E(TABLE_FULL) | E(KEPT),
+           {&surveys_written, &surveys_read, &writers_met, &eras_ended},
+           crowd_observe})

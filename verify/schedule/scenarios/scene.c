@@ -1,6 +1,7 @@
 #include "scenarios/scene.h"
 
 #include "reclaim/lease.h"
+#include "scenarios/crowd.h"
 
 struct scene scene;
 
@@ -11,14 +12,26 @@ static void attach(struct actor *self)
     wfe_slot_at(attached(), 0);
 }
 
-void scene_open(wfe_config_t config)
+static void attach_all(void)
 {
-    items_open(config);
     scene = (struct scene){0};
     actor_do(reader, attach);
     actor_do(helper, attach);
     actor_do(cleaner, attach);
     attached();
+}
+
+void scene_open(wfe_config_t config)
+{
+    items_open(config);
+    attach_all();
+}
+
+void scene_open_in_crowd(wfe_config_t config)
+{
+    items_open(config);
+    crowd_gather(FEW_THREADS);
+    attach_all();
 }
 
 void scene_close(void)
@@ -104,6 +117,13 @@ void retire_and_clean_up(struct actor *self)
 {
     retire_unlinked(self);
     items_clean_up(self);
+}
+
+bool has_asked_for_help(const struct actor *actor, void *context)
+{
+    (void)context;
+    return arena->domain.started != arena->domain.finished &&
+           has_open_request(scene.records[actor->index]);
 }
 
 void watch(const volatile void *memory, size_t size)

@@ -38,6 +38,8 @@ static struct actor *const cleaner = &actors[2];
 
 /* Attaches the three threads and the director. */
 void scene_open(wfe_config_t config);
+/* The same among enough bystanders to make a crowd. */
+void scene_open_in_crowd(wfe_config_t config);
 /* Retires what is in the root, and ends the trial. */
 void scene_close(void);
 
@@ -56,6 +58,9 @@ void end_reading(struct actor *self);
 void find_root(struct actor *self);
 void retire_unlinked(struct actor *self);
 void retire_and_clean_up(struct actor *self);
+
+/* For actor_run(): the actor's request is open, and helpers know of it. */
+bool has_asked_for_help(const struct actor *actor, void *context);
 
 /* Points for pause_at_any(), where trying every access would take too long. */
 void watch(const volatile void *memory, size_t size);

@@ -1,0 +1,24 @@
+/* A crowd (src/reclaim/crowd.h) made of few actors, and the events of sharing scans and eras. */
+#ifndef WFE_SCHEDULE_CROWD_H
+#define WFE_SCHEDULE_CROWD_H
+
+#include "reclaim/crowd.h"
+#include "scenarios/scenarios.h"
+
+enum {
+    /* So that a short trial has many eras. A crowd's batch is three quarters of it. */
+    TINY_BATCH_BLOCKS = 4
+};
+
+extern struct own_event surveys_written, surveys_read, writers_met, eras_ended;
+
+/* Has the arena count further threads, which never run, and shortens its batches. It must come
+ * before any thread attaches. */
+void crowd_gather(unsigned bystanders);
+/* Ends all threads, and takes away the bystanders if there are any. */
+void crowd_disperse(void);
+
+/* A scenario's observer, which counts the events above. */
+void crowd_observe(const struct actor *actor);
+
+#endif
