@@ -12,6 +12,7 @@ hidden byte source_is_safe = WAIVED;       /* no helper loads from memory that i
 hidden byte reclaimed_once = WAIVED;       /* no block is reclaimed twice */
 hidden byte block_is_reclaimable = WAIVED; /* a block that nothing may keep is reclaimed */
 hidden byte value_is_fresh = WAIVED;       /* a result was in its source during the call */
+hidden byte verdict_is_whole = WAIVED;     /* what a thread takes from the survey is one scan's */
 hidden byte lemma_1 = WAIVED;              /* the requester's rounds */
 hidden byte lemma_2 = WAIVED;              /* the helper's rounds */
 hidden byte lemma_3 = WAIVED;              /* the hand-over's tries are enough */

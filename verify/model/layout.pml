@@ -53,7 +53,16 @@
 #define WALK_ERA(reader) (RECORD(reader) + 14)
 #define SLOT(reader, slot) (RECORD(reader) + 15 + (slot))
 #define SLOT_VALUE(reader, slot) (SLOT(reader, slot) + SLOTS)
+
+/* The survey. */
+#ifdef SURVEYS
+#define SURVEY_STATE RECORD(READERS)
+#define SURVEY_KEY(age) (SURVEY_STATE + 1 + 2 * (age))
+#define SURVEY_PIN(age) (SURVEY_KEY(age) + 1)
+#define WORDS SURVEY_KEY(2)
+#else
 #define WORDS RECORD(READERS)
+#endif
 
 byte memory[WORDS];
 /* Written before its block is published or retired, so it needs no store buffer. */

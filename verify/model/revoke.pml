@@ -1,4 +1,4 @@
-/* wfe_section_revoke() of src/reclaim/section.c, for thread 0's lease. `era` is its `clock`. */
+/* wfe_lease_revoke() of src/reclaim/lease.c, for thread 0's lease. `era` is its `clock`. */
 
 #ifdef FAULT_REVOKES_PRESENT_ERA
 #define LAST_VOID_ERA era

@@ -20,7 +20,11 @@ inline note_interval(lower, upper) {
     if
     :: lower != NO_ERA && began_in_time(lower) ->
         key = (lower > key -> lower : key);
-        pin = (upper > pin -> upper : pin)
+        pin = (upper > pin -> upper : pin);
+#ifdef SURVEYS
+        old_key = (lower < retire_era && lower > old_key -> lower : old_key);
+        old_pin = (lower < retire_era && upper > old_pin -> upper : old_pin)
+#endif
     :: else
     fi
 }

@@ -144,7 +144,7 @@ inline cleanup_unheld() {
 #endif
 }
 
-/* wfe_release_unretired() in src/reclaim/release.c, and wfe_cleanup_detain() if it refuses. The
+/* wfe_destructors_free() in src/thread/destructor.c, which detains a block that is in use. The
  * inline path of wfe_free_block() is this with the gate at 0 and the flag clear. */
 inline free_block(block) {
     retired = block;

@@ -8,6 +8,7 @@
  *     SECTIONS            bounded ones; UNBOUNDED_SECTIONS adds the other kind
  *     WALKS               wfe_walk_begin(), wfe_follow()
  *     LEASES              the arena grants them
+ *     SURVEYS             threads share scans
  *     READER_ADVANCES     a thread with sections advances the clock too
  *     SIGNALS             a handler may interrupt thread 0
  *     VALUES, HOLDS       wfe_protect_value(), wfe_hold()
@@ -45,6 +46,9 @@
 #include "hold.pml"
 #include "scan.pml"
 #include "settle.pml"
+#ifdef SURVEYS
+#include "survey.pml"
+#endif
 
 #define LOCALS                                                                                     \
     byte value, era, tag, seen, rounds, other, helped, in_slot[2], in_section, found;              \
