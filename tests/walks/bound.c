@@ -7,7 +7,10 @@ enum {
     MOST_WALKERS = 6,
     MOST_NODES = 300,
     /* Several times what a walker's grace lets it pin. */
-    CHANGES = 12000
+    CHANGES = 12000,
+    MOST_WRITERS = 24,
+    /* Odd, so that the writers' batches end at different times. */
+    CHANGES_PER_TURN = 301
 };
 
 /* A list in which the one writer replaces nodes by copies. */
@@ -117,22 +120,77 @@ static void stalled_walkers_stay_within_the_bound_and_the_limit(void **state)
     }
 }
 
-/* The hardest case for the bound: nothing is live, and every thread fills the eras of the grace. */
-static void a_walker_on_one_node_stays_within_the_bound(void **state)
+static void job_replace(void *unused)
 {
-    (void)state;
-    const wfe_workload_t workload = {
-        .live_bytes = 48, .block_size = 24, .threads = 2, .stalled_readers = 1};
-    open_list((wfe_config_t){0}, 1, 24);
-    wfe_peak_start(list.arena);
-    wfe_stall_t *const stall = wfe_stall_begin(list.arena, 1, count_nodes, NULL);
-    assert_non_null(stall);
-    for (size_t change = 0; change < CHANGES; change++) {
+    (void)unused;
+    for (size_t change = 0; change < CHANGES_PER_TURN; change++) {
         replace_node(0);
     }
+}
+
+/* The bound is generous, so it is taken apart here. This is what it adds for a stalled reader,
+ * less the two eras that only a stall inside the library needs. */
+static size_t allowance_for_a_walker(wfe_workload_t workload)
+{
+    workload.stalled_readers = 0;
+    const size_t without = wfe_retired_bound(&workload);
+    workload.stalled_readers = 1;
+    const size_t with_one = wfe_retired_bound(&workload);
+    workload.slots = 2;
+    const size_t era = wfe_retired_bound(&workload) - with_one;
+    return with_one - without - 2 * era;
+}
+
+/* The hardest case for the bound: nothing is live, and every thread fills the eras of the grace. */
+static void stall_on_one_node(unsigned writers, unsigned walkers, unsigned flags)
+{
+    const wfe_workload_t workload = {.live_bytes = 48,
+                                     .block_size = 24,
+                                     .threads = 1 + writers + walkers,
+                                     .stalled_readers = walkers};
+    open_list(
+        (wfe_config_t){.limit_bytes = flags != 0 ? wfe_limit_for(&workload) : 0, .flags = flags}, 1,
+        24);
+    wfe_peak_start(list.arena);
+    struct actor actors[MOST_WRITERS];
+    for (unsigned i = 0; i < writers; i++) {
+        actor_start(&actors[i]);
+        actor_run(&actors[i], job_attach, list.arena);
+    }
+    wfe_stall_t *stalls[MOST_WALKERS];
+    for (unsigned i = 0; i < walkers; i++) {
+        stalls[i] = wfe_stall_begin(list.arena, 1, count_nodes, NULL);
+        assert_non_null(stalls[i]);
+        for (unsigned turn = 0; turn < 2 * CHANGES / CHANGES_PER_TURN; turn++) {
+            actor_run(&actors[turn % writers], job_replace, NULL);
+        }
+    }
     assert_true(wfe_expect_retired(list.arena, wfe_retired_bound(&workload)));
-    wfe_stall_end(stall);
+    job_cleanup(list.arena);
+    assert_in_range(test_stats(list.arena).retired_bytes, 1,
+                    walkers * allowance_for_a_walker(workload));
+    for (unsigned i = 0; i < walkers; i++) {
+        wfe_stall_end(stalls[i]);
+    }
+    assert_int_equal(test_stats(list.arena).lapses, walkers);
+    for (unsigned i = 0; i < writers; i++) {
+        actor_stop(&actors[i]);
+    }
     close_list();
+}
+
+static void the_bound_allows_for_the_grace_among_few_threads(void **state)
+{
+    (void)state;
+    stall_on_one_node(1, 1, 0);
+    stall_on_one_node(3, 2, WFE_RESERVE);
+}
+
+static void the_bound_allows_for_the_grace_in_a_crowd(void **state)
+{
+    (void)state;
+    stall_on_one_node(MOST_WRITERS, 1, 0);
+    stall_on_one_node(MOST_WRITERS / 2, 3, WFE_RESERVE);
 }
 
 static void the_watchdog_and_the_waits_name_a_stalled_walker(void **state)
@@ -166,7 +224,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(stalled_walkers_stay_within_the_bound_and_the_limit),
-        cmocka_unit_test(a_walker_on_one_node_stays_within_the_bound),
+        cmocka_unit_test(the_bound_allows_for_the_grace_among_few_threads),
+        cmocka_unit_test(the_bound_allows_for_the_grace_in_a_crowd),
         cmocka_unit_test(the_watchdog_and_the_waits_name_a_stalled_walker),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
