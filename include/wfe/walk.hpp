@@ -49,8 +49,14 @@ private:
     template <class Body>
     friend std::decay_t<std::invoke_result_t<Body &, walker &>> walk(const section &, Body &&);
 
-    explicit walker(const section &reading) noexcept : walk_(wfe_walk_begin(reading.handle()))
+    explicit walker(const section &reading) : walk_(begin(reading))
     {
+    }
+
+    static wfe_walk_t begin(const section &reading)
+    {
+        reading.require(reading.arena_);
+        return wfe_walk_begin(reading.handle());
     }
 
     [[nodiscard]] bool has_lapsed() const noexcept
@@ -63,7 +69,8 @@ private:
 
 /** Calls @p body with a new wfe::walker, again and again until a call ends without a lapse. So the
  * body must begin from a root, and be safe to repeat up to its last wfe::walker::follow().
- * @param reading A section that the calling thread has open.
+ * @param reading A section that the calling thread has open. If the thread is in no section of
+ * that arena, this throws std::system_error with EINVAL.
  * @param body Takes a `wfe::walker &`. An exception from it ends the walk.
  * @return What the last call of @p body returned, by value. */
 template <class Body>

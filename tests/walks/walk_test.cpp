@@ -83,6 +83,12 @@ void a_root_of_another_arena_is_refused(void **)
     }));
 }
 
+void a_section_that_is_not_open_is_refused(void **)
+{
+    const wfe::section closed(nullptr, std::defer_lock);
+    assert_true(throws<std::system_error>([&] { wfe::walk(closed, [](wfe::walker &) {}); }));
+}
+
 } // namespace
 
 int main()
@@ -91,6 +97,7 @@ int main()
         cmocka_unit_test(only_the_try_that_did_not_lapse_gives_its_result),
         cmocka_unit_test(a_body_without_a_result_is_repeated_too),
         cmocka_unit_test(a_root_of_another_arena_is_refused),
+        cmocka_unit_test(a_section_that_is_not_open_is_refused),
     };
     return cmocka_run_group_tests(tests, nullptr, nullptr);
 }
