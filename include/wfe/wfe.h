@@ -111,9 +111,11 @@ WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self);
  * it, and a walk may pass through unlinked blocks with no check of its own.
  *
  * A walk lapses if the arena's era advances more than 16 times between two of its steps, as when
- * its thread is stalled while others retire. Every later call on it then fails too. What it gave
- * earlier stays valid. Begin another walk from a root, in this section or a new one. A walk that
- * began inside wfe_enter_unbounded() never lapses, which suits a reader that must finish.
+ * its thread is stalled or busy elsewhere while blocks are retired. An era takes a batch of up to
+ * 128 retires, but one large block or one with a destructor may be enough. Every later call on it
+ * then fails too. What it gave earlier stays valid. Begin another walk from a root, in this section
+ * or a new one. A walk that began inside wfe_enter_unbounded() never lapses, which suits a reader
+ * that must finish.
  *
  * Each call is wait-free, but a walk that begins again is only lock-free. No other thread reads
  * @p source on its behalf, so it needs no wfe_forget_root().
@@ -222,7 +224,8 @@ enum {
     WFE_FORCE_SLOW_PATH = 2,
     /** For tests: advance the era at every allocation, clean up at every retire, and fill reclaimed
      * blocks with ::WFE_POISON_BYTE. Walks lapse at random, and threads that are busy for long
-     * sleep now and then inside a read, a leave or a retire. No progress guarantee holds. */
+     * sleep now and then inside an enter, a read, a leave or a retire. No progress guarantee holds.
+     */
     WFE_STRESS = 4,
     /** Run the destructors of retired blocks only in wfe_cleanup(), wfe_barrier(), a watchdog's
      * poll and wfe_arena_destroy(). For real-time threads, and for code that retires under a lock.

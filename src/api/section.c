@@ -22,6 +22,9 @@ void wfe_impl_enter(wfe_thread_t *self)
 {
     check_handle("wfe_enter", self);
     wfe_section_enter(record_of(self));
+    if (domain_provokes(record_of(self)->domain)) {
+        wfe_stress_after_begin(record_of(self), CALL_SITE());
+    }
 }
 
 void wfe_impl_enter_unbounded(wfe_thread_t *self)
@@ -80,7 +83,12 @@ uint64_t wfe_impl_walk_begin(wfe_thread_t *self)
 {
     struct record *const record = record_of(self);
     check_in_section("wfe_walk_begin", self);
-    return domain_provokes(record->domain) ? wfe_stress_walk_start(record) : wfe_walk_start(record);
+    if (!domain_provokes(record->domain)) {
+        return check_seal_walk(record, wfe_walk_start(record, 0));
+    }
+    const uint64_t era = wfe_stress_walk_start(record);
+    wfe_stress_after_begin(record, CALL_SITE());
+    return check_seal_walk(record, era);
 }
 
 uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *source,
@@ -88,13 +96,17 @@ uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *
 {
     struct record *const record = record_of(self);
     before_read("wfe_follow", CALL_SITE(), self, source);
-    era = domain_provokes(record->domain) ? wfe_stress_walk_step(record, era)
-                                          : wfe_walk_step(record, era);
-    if (era != LAPSED) {
-        protect_notify(record);
-        after_read("wfe_follow", CALL_SITE(), self, source, value);
+    if (wfe_tools.checked && era != LAPSED) {
+        era = wfe_check_open_walk(record, era);
     }
-    return era;
+    era = domain_provokes(record->domain) ? wfe_stress_walk_step(record, era)
+                                          : wfe_walk_step(record, era, 0);
+    if (era == LAPSED) {
+        return LAPSED;
+    }
+    protect_notify(record);
+    after_read("wfe_follow", CALL_SITE(), self, source, value);
+    return check_seal_walk(record, era);
 }
 
 void wfe_impl_leave(wfe_thread_t *self)
@@ -105,6 +117,9 @@ void wfe_impl_leave(wfe_thread_t *self)
                    arena_of(record_of(self)->domain)->name);
     }
     wfe_section_leave(record_of(self));
+    if (wfe_tools.checked && record_is_idle(record_of(self))) {
+        member_of(record_of(self))->sections++;
+    }
     if (domain_provokes(record_of(self)->domain) && record_is_idle(record_of(self))) {
         wfe_stress_after_leave(record_of(self), CALL_SITE());
     }

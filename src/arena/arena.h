@@ -12,10 +12,13 @@ struct stress {
     uint64_t random, awake_until_ns;
     uint64_t sites; /* a bit for each that the thread has come by in this round */
     const void *last_value;
+    uint32_t lead; /* of the walks in this section */
     uint16_t calls;
+    int16_t unread; /* sections and walks begun in this round, less the reads */
     uint8_t kind;   /* of pause, in this round */
     uint8_t target; /* one more than the site at which to sleep; 0 if none */
-    uint8_t lapses;
+    uint8_t lapses; /* recent ones that were not made at random */
+    uint8_t calm;   /* sections since the last of those */
     bool by_stack;
     bool has_slept; /* since it last began a read or left a section */
 };
@@ -26,6 +29,7 @@ struct member {
     _Atomic(struct identity *) owner; /* NULL while no thread has it */
     struct stress stress;
     atomic_int thread_id;
+    uint16_t sections; /* outermost ones that have ended, in checked mode; it wraps around */
     _Atomic uint64_t attachments; /* tells one of its threads from the next */
     /* Under the registry's lock: the owner's other members, or else the arena's vacant ones. */
     struct member *next, **link;

@@ -1,6 +1,7 @@
 /*
- * A mistake that a sleep brings out shows in the user's code, as a crash or a sanitizer's report.
- * So from its first sleep on, stress mode handles the fatal signals that nobody else does.
+ * A mistake that a sleep brings out shows as poison in a read, or as AddressSanitizer's report.
+ * A plain crash gets no advice. That would take a signal handler, and a program that saves it and
+ * later chains to it, or that looks for the default action, would then go wrong.
  *
  * Kept: its atomics are sequentially consistent for simplicity. They only decide when stress mode
  * sleeps or speaks.
@@ -8,7 +9,6 @@
 #include "checked/advice.h"
 
 #include <pthread.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <unistd.h>
@@ -16,6 +16,8 @@
 #include <wfe/wfe.h>
 
 #include "platform/error.h"
+#include "platform/os.h"
+#include "platform/tools.h"
 
 /* Null unless the program carries AddressSanitizer. */
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -32,6 +34,8 @@ static const char *const ADVICE[] = {
         "this thread had just slept at the end of a read. Look for a plain load of "
         "a shared pointer after it, or for wfe_read on a node that may have been "
         "unlinked: use wfe_follow for both.",
+    [PAUSE_AFTER_BEGIN] = "this thread had just slept in wfe_enter or wfe_walk_begin. Look for a "
+                          "plain load of a shared pointer after it: use wfe_follow there.",
     [PAUSE_AFTER_LEAVE] = "this thread had just slept in wfe_leave. Look for a block that it uses "
                           "afterwards: copy the data out first, or take a wfe_hold.",
     [PAUSE_AFTER_RETIRE] = "this thread had just slept in wfe_retire. Check that every link to the "
@@ -63,7 +67,6 @@ static void say(const char *text)
     (void)written;
 }
 
-/* Safe in a signal handler. */
 static void advise(void)
 {
     static atomic_bool given;
@@ -77,15 +80,6 @@ static void advise(void)
             : "\n");
 }
 
-/* An abort has many other causes, so it gets advice only just after a sleep. */
-static void on_signal(int number)
-{
-    if (number != SIGABRT || blamed() != PAUSE_NONE) {
-        advise();
-    }
-    (void)raise(number);
-}
-
 static void on_report(const char *report)
 {
     if (strstr(report, "use-after-poison") != NULL) {
@@ -93,29 +87,21 @@ static void on_report(const char *report)
     }
 }
 
-static void watch_for_failure(void)
+static void watch_reports(void)
 {
-    static const int fatal[] = {SIGSEGV, SIGBUS, SIGABRT};
-    const struct sigaction ours = {.sa_handler = on_signal, .sa_flags = (int)SA_RESETHAND};
-    for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++) {
-        struct sigaction present;
-        if (sigaction(fatal[i], NULL, &present) == 0 && present.sa_handler == SIG_DFL) {
-            (void)sigaction(fatal[i], &ours, NULL);
-        }
-    }
-    if (__asan_set_error_report_callback != NULL) {
+    if (__asan_set_error_report_callback != NULL && wfe_tools_is_switched_on("WFE_STRESS")) {
         __asan_set_error_report_callback(on_report);
     }
 }
 
+/* The sanitizer has one callback, and does not tell whether it is taken. So ours is set at load,
+ * and one that the program sets replaces it. */
+FIRST_CONSTRUCTOR static void (*const load_entry)(void) = watch_reports;
+
 void wfe_advice_blame(enum pause pause)
 {
-    static atomic_bool watching;
     if (pause != PAUSE_NONE || blamed() != PAUSE_NONE) {
         last_woken = (uintptr_t)pthread_self() | pause;
-    }
-    if (pause != PAUSE_NONE && !atomic_exchange(&watching, true)) {
-        watch_for_failure();
     }
 }
 

@@ -2,6 +2,7 @@
 #include "checked/check_read.h"
 
 #include "arena/registry.h"
+#include "checked/stress.h"
 #include "heap/block.h"
 #include "platform/error.h"
 #include "reclaim/hold.h"
@@ -85,6 +86,28 @@ void wfe_check_source(const char *call, const volatile void *source)
     if ((uintptr_t)source % sizeof(void *) != 0) {
         wfe_misuse(call, "the source %p is not the address of a pointer", (const void *)source);
     }
+}
+
+/* A walk has only its era to remember by. The number of its section is mixed into bits in which
+ * that era and the clock agree, so the wrong number takes it far from the clock. */
+enum {
+    SEAL_SHIFT = 42
+};
+
+uint64_t wfe_check_seal_walk(const struct record *self, uint64_t era)
+{
+    return era ^ ((uint64_t)member_of(self)->sections << SEAL_SHIFT & low_bits(COUNTDOWN_SHIFT));
+}
+
+uint64_t wfe_check_open_walk(const struct record *self, uint64_t sealed)
+{
+    const uint64_t era = wfe_check_seal_walk(self, sealed);
+    const uint64_t distance = era - clock_now(self->domain) + bit(SEAL_SHIFT - 1);
+    if ((distance & low_bits(COUNTDOWN_SHIFT)) >= bit(SEAL_SHIFT)) {
+        wfe_misuse("wfe_follow", "the walk was begun in a section that has ended: begin a new walk "
+                                 "from a root after each outermost wfe_enter");
+    }
+    return era;
 }
 
 /* A scan uses this word only while the slot protects by value, which it has just ceased to do. */

@@ -19,4 +19,14 @@ void wfe_check_note(wfe_thread_t *self, const wfe_slot_t *slot, const void *valu
 void wfe_check_value(const char *call, const wfe_thread_t *self, const volatile void *source,
                      const void *value);
 
+/* Ties the era of a walk to the section that is open. Opening gives the era back, and stops the
+ * program if that section has ended. */
+uint64_t wfe_check_seal_walk(const struct record *self, uint64_t era);
+uint64_t wfe_check_open_walk(const struct record *self, uint64_t sealed);
+
+static inline uint64_t check_seal_walk(const struct record *self, uint64_t era)
+{
+    return wfe_tools.checked ? wfe_check_seal_walk(self, era) : era;
+}
+
 #endif

@@ -36,7 +36,8 @@ enum {
 static const unsigned BLOCKS = 4;
 static const unsigned ERAS[] = {
     [PAUSE_BEFORE_READ] = 48, [PAUSE_AFTER_READ] = 8,    [PAUSE_AFTER_LEAVE] = 8,
-    [PAUSE_AFTER_RETIRE] = 1, [PAUSE_ON_UNCOVERED] = 48, [PAUSE_ON_RETIRED] = 0};
+    [PAUSE_AFTER_RETIRE] = 1, [PAUSE_ON_UNCOVERED] = 48, [PAUSE_ON_RETIRED] = 0,
+    [PAUSE_AFTER_BEGIN] = 8};
 
 /* Counts the times that a sleeper has asked the others to wake. */
 static _Atomic uint64_t alarms;

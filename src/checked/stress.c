@@ -15,6 +15,7 @@
 #include "checked/stress.h"
 
 #include "arena/arena.h"
+#include "arena/plan.h"
 #include "checked/nap.h"
 #include "heap/block.h"
 #include "heap/find.h"
@@ -32,11 +33,15 @@ enum {
     /* One walk in this many is made to lapse, within 2^LAPSE_BITS steps. A chance for each step
      * would never let a long walk finish. The steps that are left ride in the top of its era. */
     LAPSE_ODDS = 8,
-    LAPSE_BITS = 10,
-    COUNTDOWN_SHIFT = 64 - LAPSE_BITS - 1,
-    /* Here a walker that allocates a little between two steps would lapse every time. So after
-     * this many true lapses, its next walk makes its section an unbounded one. */
-    LAPSES_BEFORE_UNBOUNDED = 8
+    LAPSE_BITS = 64 - COUNTDOWN_SHIFT - 1,
+    /* Here every allocation starts an era, so a walk that is slow between two steps would never
+     * finish. After this many true lapses, each further one doubles the thread's grace ... */
+    FREE_LAPSES = 4,
+    MOST_DOUBLINGS = 26,
+    /* ... until it has had none for this many sections. */
+    CALM_SECTIONS = 16,
+    /* The longer graces of all threads together may pin one part in this many of a limit. */
+    LIMIT_DIVISOR = 4
 };
 
 static struct stress *stress_of(const struct record *self)
@@ -70,20 +75,24 @@ static unsigned random_bit(struct stress *own, uint64_t bits)
 static void next_round(struct stress *own)
 {
     /* Weighted so that each usual mistake takes about as long to show. */
-    static const uint8_t kinds[] = {PAUSE_BEFORE_READ, PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
-                                    PAUSE_BEFORE_READ, PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
-                                    PAUSE_AFTER_READ,  PAUSE_AFTER_READ,   PAUSE_AFTER_LEAVE,
-                                    PAUSE_AFTER_LEAVE, PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE,
-                                    PAUSE_AFTER_RETIRE};
+    static const uint8_t kinds[] = {PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,
+                                    PAUSE_BEFORE_READ,  PAUSE_BEFORE_READ,  PAUSE_AFTER_READ,
+                                    PAUSE_AFTER_READ,   PAUSE_AFTER_READ,   PAUSE_AFTER_LEAVE,
+                                    PAUSE_AFTER_LEAVE,  PAUSE_AFTER_RETIRE, PAUSE_AFTER_RETIRE,
+                                    PAUSE_AFTER_RETIRE, PAUSE_AFTER_BEGIN,  PAUSE_AFTER_BEGIN};
     if (own->sites != 0 && own->target == 0) {
         own->target = (uint8_t)(random_bit(own, own->sites) + 1);
     } else {
-        own->kind = time_now_ns() >= own->awake_until_ns ? kinds[random_below(own, sizeof kinds)]
-                                                         : PAUSE_NONE;
+        /* Sections that read next to nothing may be making plain loads. */
+        const uint8_t kind = own->unread > 0 && random_below(own, 3) != 0
+                                 ? PAUSE_AFTER_BEGIN
+                                 : kinds[random_below(own, sizeof kinds)];
+        own->kind = time_now_ns() >= own->awake_until_ns ? kind : PAUSE_NONE;
         own->by_stack = random_below(own, BY_STACK_ODDS) == 0;
         own->target = 0;
     }
     own->calls = 0;
+    own->unread = 0;
     own->sites = 0;
     wfe_advice_blame(PAUSE_NONE);
 }
@@ -93,6 +102,8 @@ static bool is_due(struct stress *own, struct site site, enum pause pause)
     if (++own->calls >= CALLS_PER_ROUND) {
         next_round(own);
     }
+    own->unread =
+        (int16_t)(own->unread + (pause == PAUSE_AFTER_BEGIN) - (pause == PAUSE_AFTER_READ));
     if (pause != own->kind) {
         return false;
     }
@@ -165,6 +176,13 @@ void wfe_stress_after_read(const char *call, struct record *self, struct site si
     }
 }
 
+void wfe_stress_after_begin(struct record *self, struct site site)
+{
+    if (!record_is_unbounded(self) && is_due(stress_of(self), site, PAUSE_AFTER_BEGIN)) {
+        take(self, (struct nap){.pause = PAUSE_AFTER_BEGIN});
+    }
+}
+
 void wfe_stress_after_leave(struct record *self, struct site site)
 {
     struct stress *const own = stress_of(self);
@@ -172,6 +190,10 @@ void wfe_stress_after_leave(struct record *self, struct site site)
         take(self, (struct nap){PAUSE_AFTER_LEAVE, .block = own->last_value});
     }
     own->has_slept = false;
+    own->lead = 0;
+    if (++own->calm >= CALM_SECTIONS) {
+        own->lapses = 0;
+    }
 }
 
 void wfe_stress_after_retire(struct record *self, const void *block)
@@ -183,15 +205,28 @@ void wfe_stress_after_retire(struct record *self, const void *block)
     }
 }
 
+/* Each era of a lead may pin one block. A test that measures the peak has allowed for an ordinary
+ * grace, in which each block would take two of these eras. */
+static uint64_t longest_lead(const struct domain *domain)
+{
+    wfe_stats_t stats;
+    wfe_arena_stats(arena_of(domain), &stats);
+    const uint64_t block_bytes = 1 + (stats.live_bytes + stats.retired_bytes) /
+                                         larger(stats.live_blocks + stats.retired_blocks, 1);
+    const uint64_t share = domain->heap.supply.limit / LIMIT_DIVISOR / larger(stats.threads, 1);
+    const uint64_t batch = smaller(BATCH_MAX_BLOCKS, BATCH_MAX_BYTES / block_bytes);
+    return smaller(share / block_bytes,
+                   counter_get(&domain->peak_watchers) != 0 ? 2 * batch * WALK_GRACE : UINT64_MAX);
+}
+
 uint64_t wfe_stress_walk_start(struct record *self)
 {
     struct stress *const own = stress_of(self);
-    if (own->lapses >= LAPSES_BEFORE_UNBOUNDED) {
-        own->lapses = 0;
-        wfe_enter_unbounded(&self->handle);
-        wfe_leave(&self->handle);
+    if (own->lapses > FREE_LAPSES) {
+        const uint64_t wanted = (uint64_t)WALK_GRACE << (own->lapses - FREE_LAPSES);
+        own->lead = (uint32_t)larger(own->lead, smaller(wanted, longest_lead(self->domain)));
     }
-    const uint64_t era = wfe_walk_start(self);
+    const uint64_t era = wfe_walk_start(self, own->lead);
     if (random_below(own, LAPSE_ODDS) != 0) {
         return era;
     }
@@ -207,10 +242,13 @@ uint64_t wfe_stress_walk_step(struct record *self, uint64_t era)
     if (steps == 1 && !wfe_walk_cannot_lapse(self, era)) {
         return wfe_walk_lapse(self);
     }
-    const uint64_t next = wfe_walk_step(self, era);
-    if (next == LAPSED) {
-        own->lapses = (uint8_t)(own->lapses + (era != LAPSED));
-        return LAPSED;
+    const uint64_t next = wfe_walk_step(self, era, own->lead);
+    if (next != LAPSED) {
+        return next | (steps - (steps > 0)) << COUNTDOWN_SHIFT;
     }
-    return next | (steps - (steps > 0)) << COUNTDOWN_SHIFT;
+    if (era != LAPSED) {
+        own->lapses = (uint8_t)smaller(own->lapses + 1U, FREE_LAPSES + MOST_DOUBLINGS);
+        own->calm = 0;
+    }
+    return LAPSED;
 }

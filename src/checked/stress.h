@@ -4,6 +4,11 @@
 
 #include "reclaim/snare.h"
 
+enum {
+    /* From this bit up, the era of a walk is stress mode's own. */
+    COUNTDOWN_SHIFT = 53
+};
+
 /* A place in the user's code, and a hint of who called it: threads' stacks start on a page. */
 struct site {
     uintptr_t code, stack;
@@ -19,6 +24,8 @@ void wfe_stress_before_read(const char *call, struct record *self, struct site s
                             const volatile void *source);
 void wfe_stress_after_read(const char *call, struct record *self, struct site site,
                            const volatile void *source, const void *value);
+/* Of a section or a walk. It is the only place to sleep if all the loads that follow are plain. */
+void wfe_stress_after_begin(struct record *self, struct site site);
 void wfe_stress_after_leave(struct record *self, struct site site);
 void wfe_stress_after_retire(struct record *self, const void *block);
 

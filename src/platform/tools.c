@@ -33,7 +33,7 @@ static bool under_memcheck(void)
     return RUNNING_ON_VALGRIND != 0 && VALGRIND_GET_VBITS(&probe, &validity, 1) == 1;
 }
 
-static bool is_switched_on(const char *variable)
+bool wfe_tools_is_switched_on(const char *variable)
 {
     const char *const value = secure_getenv(variable);
     return value != NULL && value[0] != '\0' && strcmp(value, "0") != 0;
@@ -41,8 +41,8 @@ static bool is_switched_on(const char *variable)
 
 void wfe_tools_detect(void)
 {
-    wfe_tools.checked = is_switched_on("WFE_CHECK");
-    wfe_tools.stress = is_switched_on("WFE_STRESS");
+    wfe_tools.checked = wfe_tools_is_switched_on("WFE_CHECK");
+    wfe_tools.stress = wfe_tools_is_switched_on("WFE_STRESS");
     wfe_tools.memory = __asan_poison_memory_region != NULL || under_memcheck();
     wfe_tools.races = !WFE_BUILT_WITH_TSAN && __tsan_acquire != NULL;
 }

@@ -31,6 +31,8 @@ struct tools {
 /* Set once, before the first arena exists. */
 extern struct tools wfe_tools;
 void wfe_tools_detect(void);
+/* Reads a mode's variable from the environment. */
+bool wfe_tools_is_switched_on(const char *variable);
 
 void wfe_tools_set_access(const void *memory, size_t size, bool allowed);
 /* Blocks may hold the only pointers to malloc'ed memory, so LeakSanitizer must scan chunks. */

@@ -36,9 +36,9 @@ static bool within_grace(uint64_t era, uint64_t clock)
     return clock <= era + WALK_GRACE;
 }
 
-uint64_t wfe_walk_start(struct record *self)
+uint64_t wfe_walk_start(struct record *self, uint64_t lead)
 {
-    const uint64_t era = clock_now(self->domain);
+    const uint64_t era = clock_now(self->domain) + lead;
     publish(self, era);
     return era;
 }
@@ -58,7 +58,7 @@ uint64_t wfe_walk_lapse(struct record *self)
 }
 
 /* A walker that is late already publishes nothing, which would only pin more. */
-uint64_t wfe_walk_step(struct record *self, uint64_t era)
+uint64_t wfe_walk_step(struct record *self, uint64_t era, uint64_t lead)
 {
     const uint64_t now = clock_now(self->domain);
     if (era == LAPSED || era == now) {
@@ -70,6 +70,6 @@ uint64_t wfe_walk_step(struct record *self, uint64_t era)
     if (!within_grace(era, now)) {
         return wfe_walk_lapse(self);
     }
-    publish(self, now);
-    return within_grace(era, clock_now(self->domain)) ? now : wfe_walk_lapse(self);
+    publish(self, now + lead);
+    return within_grace(era, clock_now(self->domain)) ? now + lead : wfe_walk_lapse(self);
 }

@@ -1,9 +1,10 @@
 /*
- * usage: skip_list read|walk MISTAKE KEYS OPERATIONS
+ * usage: skip_list read|walk MISTAKE KEYS OPERATIONS [CALLBACK-TEXT]
  *
  * A lock-free skip list whose values are blocks of their own, with one of the usual mistakes in it,
  * or none. It reads with wfe_read() and the still-linked checks, or with walks. It checks nothing
- * itself, so whatever stops it comes from the tools.
+ * itself, so whatever stops it comes from the tools. With a text, it prints that from a report
+ * callback of its own.
  */
 #include <pthread.h>
 #include <stdatomic.h>
@@ -23,14 +24,16 @@ enum mistake {
     NONE,
     UNCHECKED_VALUE, /* with walks: wfe_read() in place of wfe_follow() */
     UNCHECKED_LINK,  /* likewise */
-    PLAIN_LOAD,
+    PLAIN_LOAD,      /* of the first link on each level */
+    PLAIN_LINKS,     /* of every link */
     EARLY_RETIRE,
     LATE_USE,
     MISTAKES
 };
 
 static const char *const MISTAKE_NAMES[MISTAKES] = {
-    "none", "unchecked-value", "unchecked-link", "plain-load", "early-retire", "late-use"};
+    "none",        "unchecked-value", "unchecked-link", "plain-load",
+    "plain-links", "early-retire",    "late-use"};
 
 struct node {
     long key;
@@ -81,6 +84,10 @@ static void *allocate(size_t size)
 
 static bool load_link(struct worker *worker, struct node *_Atomic *link, struct node **result)
 {
+    if (mistake == PLAIN_LINKS) {
+        *result = atomic_load(link);
+        return true;
+    }
     if (walks && mistake != UNCHECKED_LINK) {
         return wfe_follow(&worker->walk, link, result);
     }
@@ -279,13 +286,27 @@ static void *work(void *argument)
     return NULL;
 }
 
+/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+void __asan_set_error_report_callback(void (*callback)(const char *report)) __attribute__((weak));
+static const char *callback_text;
+
+static void on_report(const char *report)
+{
+    (void)report;
+    (void)fputs(callback_text, stderr);
+}
+
 int main(int argc, char **argv)
 {
+    if (argc == 6) {
+        callback_text = argv[--argc];
+        __asan_set_error_report_callback(on_report);
+    }
     while (argc == 5 && mistake < MISTAKES && strcmp(argv[2], MISTAKE_NAMES[mistake]) != 0) {
         mistake++;
     }
     if (argc != 5 || mistake == MISTAKES) {
-        (void)fputs("usage: skip_list read|walk MISTAKE KEYS OPERATIONS\n", stderr);
+        (void)fputs("usage: skip_list read|walk MISTAKE KEYS OPERATIONS [CALLBACK-TEXT]\n", stderr);
         return 2;
     }
     walks = strcmp(argv[1], "walk") == 0;
