@@ -103,7 +103,8 @@ static inline void word_increment(uint64_t *word)
 }
 
 /* Clears a bit and tells whether it was set; sequentially consistent. On x86 a fetch-and-and whose
- * result is used may compile to a CAS retry loop, so the instruction is spelled out. */
+ * result is used may compile to a CAS retry loop, so the instruction is spelled out. Kept: callers
+ * hand over what the bit stands for, and x86 has no weaker form. */
 static inline bool take_bit(_Atomic uint64_t *word, unsigned index)
 {
 #if defined(__x86_64__) && !WFE_BUILT_WITH_TSAN
@@ -118,7 +119,7 @@ static inline bool take_bit(_Atomic uint64_t *word, unsigned index)
 #endif
 }
 
-/* Sets a bit and tells whether it was clear; otherwise as take_bit(). */
+/* Sets a bit and tells whether it was clear; otherwise as take_bit(). Kept: as there. */
 static inline bool put_bit(_Atomic uint64_t *word, unsigned index)
 {
 #if defined(__x86_64__) && !WFE_BUILT_WITH_TSAN

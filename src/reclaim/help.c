@@ -118,6 +118,7 @@ bool wfe_advance(struct domain *domain, struct record *self)
     return true;
 }
 
+/* Kept: if the parent or era is from a later claim, its load acquires the end of this one. */
 bool wfe_helper_claims(const struct domain *domain, claim_test *test, void *context)
 {
     if (!domain_has_helpers(domain)) {

@@ -23,7 +23,8 @@ static inline size_t ring_entries(unsigned batch_blocks)
     return 2 * (size_t)batch_blocks;
 }
 
-/* Acquire: pairs with wfe_impl_ring_add(). */
+/* Acquire: pairs with wfe_impl_ring_add(). Kept: a taker that saw the count without the entry would
+ * take a block from the ring's last time round. */
 static inline uint64_t ring_end(const struct record *record)
 {
     return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);

@@ -119,6 +119,7 @@ void wfe_judge_each(const struct cleaner *cleaner, const uint64_t *eras, struct 
     }
 }
 
+/* Kept: without that acquire, an earlier writer's words could land after this one's. */
 static void publish(struct survey *survey, uint64_t clock, const struct verdict *verdicts)
 {
     uint64_t state = counter_get(&survey->state);

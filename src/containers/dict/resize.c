@@ -242,6 +242,7 @@ static void set_starved(wfe_dict_t *dict, bool starved)
     }
 }
 
+/* Kept: a lookup must see the smaller count before the segment that it gives up is taken away. */
 bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
 {
     bool takes_keys = true;

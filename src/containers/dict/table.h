@@ -155,7 +155,8 @@ static inline dict_place_t *dict_place(const wfe_dict_t *dict, uint32_t index)
     return &atomic_load(dict->directories + directory)[number ^ (size_t)1 << directory];
 }
 
-/* Directory 0 is the start of the annex. NULL if there is none yet. */
+/* Directory 0 is the start of the annex. NULL if there is none yet. Kept: the load acquires an
+ * annex that another thread made. */
 static inline struct dict_annex *dict_annex(const wfe_dict_t *dict)
 {
     return (struct dict_annex *)atomic_load(&dict->directories[0]);

@@ -1,7 +1,7 @@
 /*
  * usage: explore [--quick] [SCENARIO [SEED]]
  *        explore --list
- *        explore --from SCENARIO SEED TRIALS   (at most so many of the quick form, for weaken/)
+ *        explore --from SCENARIO SEED TRIALS FACTOR   (for weaken/; a FACTOR of 1 is --quick)
  */
 #include <inttypes.h>
 #include <limits.h>
@@ -137,11 +137,12 @@ static uint64_t number(const char *text)
     return strtoull(text, NULL, 10);
 }
 
-static void run_from(const struct scenario *scenario, uint64_t seed, uint64_t trials)
+static void run_from(const struct scenario *scenario, uint64_t seed, uint64_t trials,
+                     unsigned factor)
 {
     do {
         run_trial(scenario, seed);
-    } while (--trials > 0 && (seed = next_seed(scenario, seed, 1)) != 0);
+    } while (--trials > 0 && (seed = next_seed(scenario, seed, factor)) != 0);
     weaken_report();
 }
 
@@ -153,8 +154,9 @@ int main(int argc, char **argv)
     const unsigned factor = quick ? 1 : FULL_FACTOR;
     if (count == 1 && strcmp(arguments[0], "--list") == 0) {
         list(stdout);
-    } else if (count == 4 && strcmp(arguments[0], "--from") == 0) {
-        run_from(named(arguments[1]), number(arguments[2]), number(arguments[3]));
+    } else if (count == 5 && strcmp(arguments[0], "--from") == 0) {
+        run_from(named(arguments[1]), number(arguments[2]), number(arguments[3]),
+                 (unsigned)number(arguments[4]));
     } else if (count >= 2) {
         trial_is_traced = true;
         run_trial(named(arguments[0]), number(arguments[1]));

@@ -15,6 +15,8 @@ from sites import ACQUIRES, MARKER, RELEASES, TOTAL, Site, find_sites
 # Most weakenings are caught within a scenario's first trials, so all scenarios get those first.
 FIRST_TRIALS = 40
 SURVEY_TRIALS = 5
+# An ordering that is about to fail the command gets this many times as many seeds.
+LAST_FACTOR = 5
 # The quick form takes the public headers, and one in so many of the other sites.
 SAMPLE = 12
 # What each weakening leaves of an ordering, and its name.
@@ -33,6 +35,11 @@ def applies(kept: int, site: Site) -> bool:
     return kept == 0 or site.strength == ACQUIRES | RELEASES
 
 
+def is_same_code(site: Site) -> bool:
+    """Whether it would be the same instruction if it only acquired and released."""
+    return site.strength & TOTAL != 0 and site.kind in ("load", "update")
+
+
 def search_for(search: Search, sites: list[Site]) -> Search:
     scenarios = list(search.folders)
     sites = [site for site in sites if applies(search.kept, site)]
@@ -40,6 +47,12 @@ def search_for(search: Search, sites: list[Site]) -> Search:
     # Those that reach the most of what is left go first.
     scenarios.sort(key=lambda name: -len(search.reached.get(name, set()) - search.caught.keys()))
     search.try_all(sites, scenarios, ALL_TRIALS)
+    # The quick seeds catch some only by luck, which any change to the source may end.
+    doubtful = [site for site in sites if not site.has_reason and search.has_reached(site)
+                and (search.kept == 0 or not is_same_code(site))]
+    search.factor = LAST_FACTOR
+    scenarios.sort(key=lambda name: len(search.reached.get(name, set()) & set(doubtful)) == 0)
+    search.try_all(doubtful, scenarios, ALL_TRIALS)
     return search
 
 
@@ -52,7 +65,7 @@ def judge(site: Site, searches: list[Search]) -> tuple[str, str]:
         evidence = f"{failure.scenario} {failure.seed}: {failure.cause}"
         if not missed or missed == tried[:1]:
             return CAUGHT, evidence
-        if site.strength & TOTAL and site.kind in ("load", "update"):
+        if is_same_code(site):
             return SAME_CODE, evidence
     if not tried[0].has_reached(site):
         has_reason = site.has_reason or site.file_has_reason

@@ -36,6 +36,7 @@ class Search:
     program: Path
     kept: int  # the strengths that a weakened site may still have
     folders: dict[str, set[str]]  # for each scenario, those whose code it runs
+    factor: int = 1  # times as many seeds as the quick form has
     caught: dict[Site, Failure] = field(default_factory=dict)
     reached: dict[str, set[Site]] = field(default_factory=dict)  # by each scenario
 
@@ -43,7 +44,8 @@ class Search:
         return " ".join(f"{address:x}:{self.kept}" for site in sites for address in site.addresses)
 
     def run(self, sites: list[Site], scenario: str, seed: int, trials: int) -> Optional[Failure]:
-        result = subprocess.run([self.program, "--from", scenario, str(seed), str(trials)],
+        numbers = map(str, (seed, trials, self.factor))
+        result = subprocess.run([self.program, "--from", scenario, *numbers],
                                 env={**os.environ, "WFE_WEAKEN": self.setting(sites)},
                                 capture_output=True, text=True, errors="replace", check=False)
         reached = re.search(r"^reached:(.*)", result.stdout, re.M)
