@@ -180,7 +180,7 @@ unsigned call_thread_span(const wfe_thread_t *self)
 
 /* wfe_defer() allocates a block that its caller never sees, and may reclaim it before it returns.
  * So call_defer() is its source once more, with an allocation that tells the shadow. */
-#define wfe_alloc_object call_alloc_object
+#define wfe_alloc_object(...) shadow_expect_header(call_alloc_object(__VA_ARGS__))
 #define wfe_defer call_defer
 #define wfe_era unused_era
 #define wfe_impl_call_make unused_call_make

@@ -28,6 +28,7 @@ static struct usage {
     bool pool_is_open;
     unsigned excused_count;
     uintptr_t excused[MAX_EXCUSED];
+    uintptr_t new_headers[MAX_ACTORS + 1]; /* that each thread has yet to write */
 } usage;
 
 static size_t words_in(size_t size)
@@ -131,6 +132,12 @@ void shadow_expect_destructor(const void *block)
     *shadow_state((uintptr_t)&block_trailer(block)->destroy) = WORD_OTHER;
 }
 
+void *shadow_expect_header(void *block)
+{
+    usage.new_headers[running->index] = block != NULL ? (uintptr_t)header_of(block) : 0;
+    return block;
+}
+
 void shadow_excuse(const volatile void *word)
 {
     REQUIRE(usage.excused_count < MAX_EXCUSED, "the scenario excuses too many words");
@@ -171,7 +178,10 @@ void shadow_check_slowly(uintptr_t address, enum access_kind kind)
                                         "a reclaimed block"};
     const uint8_t state = *shadow_state(address);
     if (state == WORD_HEADER) {
-        if (kind == ACCESS_WRITE) {
+        uintptr_t *const expected = &usage.new_headers[running->index];
+        if (address == *expected && (kind == ACCESS_WRITE || kind == ACCESS_STORE)) {
+            *expected = 0;
+        } else if (kind == ACCESS_WRITE) {
             note_reclaimed((const char *)address -
                            page_of((const void *)address)->head.usable_bytes);
         }

@@ -29,6 +29,8 @@ void shadow_reset(void);
 void *shadow_allocated(void *block, size_t size);
 /* Lets the library write a destructor to this free block, which is next in its bin. */
 void shadow_expect_destructor(const void *block);
+/* Lets the running thread write this new block's header once more, and passes the block on. */
+void *shadow_expect_header(void *block);
 /* Lets this word be loaded after its block is reclaimed, for as long as it is mapped. */
 void shadow_excuse(const volatile void *word);
 /* Lets an arena that is being destroyed write to its empty pages. */
