@@ -85,8 +85,8 @@ const void *source_of(const std::atomic<T *> &source) noexcept
  * which wants its start. That mode always diverts the handle's clock. */
 inline const void *block_for_checks(const wfe_thread_t *self, const void *object) noexcept
 {
-    return WFE_IMPL_LIKELY(self->protect_clock == &self->clock->era) ? object
-                                                                     : wfe_impl_block_of(object);
+    return WFE_IMPL_LIKELY(self->inline_clock == &self->clock->era) ? object
+                                                                    : wfe_impl_block_of(object);
 }
 
 } // namespace detail

@@ -76,7 +76,7 @@ struct wfe_thread {
     wfe_slot_t spare[WFE_SPARE_SLOTS];
 
     /* The owner's, though others read the ring, its counts and the depth. */
-    const uint64_t *protect_clock;
+    const uint64_t *protect_clock; /* what the inline paths of earlier releases read */
     const struct wfe_impl_clock *clock;
     wfe_slot_t *slots;
     unsigned slots_ready; /* numbered slots that scans are known to cover */
@@ -96,6 +96,9 @@ struct wfe_thread {
     uint64_t lower, upper; /* the interval of a section; none if `lower` is no era */
     uint64_t unbounded;    /* the era at which an unbounded section began */
     uint64_t walk_era;     /* the last that a walk published; the interval reaches beyond it */
+
+    const uint64_t *inline_clock; /* the arena's era, or WFE_IMPL_DIVERTED */
+    uint64_t drowsy;              /* not zero: scans may stop reading this record */
 };
 
 /* Only values pass between a walk and the library, so that the walk can stay in registers. */
@@ -270,7 +273,7 @@ static inline int wfe_impl_clock_is(const uint64_t *clock, uint64_t era)
 WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source, wfe_slot_t *slot,
                                 const void *parent)
 {
-    const uint64_t *const clock = self->protect_clock;
+    const uint64_t *const clock = self->inline_clock;
     void *value = wfe_impl_load_source(source);
     uint64_t era = __atomic_load_n(&self->reservation[0], __ATOMIC_RELAXED);
     if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era))) {
@@ -280,7 +283,9 @@ WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
         }
         wfe_impl_publish(self, era);
         value = wfe_impl_load_source(source);
-        if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era))) {
+        /* The flag's load pairs with its store; see src/reclaim/dormant.h. */
+        if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era)) ||
+            !WFE_IMPL_LIKELY(__atomic_load_n(&self->drowsy, __ATOMIC_SEQ_CST) == 0)) {
             return wfe_impl_protect(self, source, slot, parent);
         }
     }
@@ -356,7 +361,7 @@ WFE_INLINE void wfe_slots_return(wfe_thread_t *self, wfe_slot_t *slots, unsigned
  * only ever raises `upper`, so a stale value at worst sends the call to the library. */
 static inline int wfe_impl_is_current(const wfe_thread_t *self, const uint64_t *place)
 {
-    return __atomic_load_n(self->protect_clock, __ATOMIC_RELAXED) == *place;
+    return __atomic_load_n(self->inline_clock, __ATOMIC_RELAXED) == *place;
 }
 
 /* Relaxed: other threads act only on a depth of 0. The compiler fence pairs with a revoker's
@@ -429,7 +434,7 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self)
 /* Relaxed: a stale era is still one that the thread has published, and at worst lapses. */
 WFE_INLINE wfe_walk_t wfe_walk_begin(wfe_thread_t *self)
 {
-    wfe_walk_t walk = {self, __atomic_load_n(self->protect_clock, __ATOMIC_RELAXED)};
+    wfe_walk_t walk = {self, __atomic_load_n(self->inline_clock, __ATOMIC_RELAXED)};
     if (!WFE_IMPL_LIKELY(walk.era == self->walk_era)) {
         walk.era = wfe_impl_walk_begin(self);
     }
@@ -440,7 +445,7 @@ __attribute__((warn_unused_result)) WFE_INLINE bool
 wfe_follow(wfe_walk_t *walk, const volatile void *source, void *result)
 {
     void *const value = wfe_impl_load_source(source);
-    if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(walk->self->protect_clock, walk->era))) {
+    if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(walk->self->inline_clock, walk->era))) {
         walk->era = wfe_impl_follow(walk->self, walk->era, source, value);
         if (walk->era == WFE_IMPL_NO_ERA) {
             return false;

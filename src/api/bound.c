@@ -76,12 +76,12 @@ static bool check(const wfe_workload_t *workload)
     return false;
 }
 
-static total_t larger(total_t one, total_t other)
+static total_t total_max(total_t one, total_t other)
 {
     return one > other ? one : other;
 }
 
-static total_t smaller(total_t one, total_t other)
+static total_t total_min(total_t one, total_t other)
 {
     return one < other ? one : other;
 }
@@ -98,7 +98,7 @@ static size_t usual_alignment(size_t size)
 
 static void allow_for_bytes(total_t *total, size_t asked, size_t size, size_t bytes)
 {
-    *total = larger(*total, ((total_t)asked + size - 1) / size * bytes);
+    *total = total_max(*total, ((total_t)asked + size - 1) / size * bytes);
 }
 
 /* Widens the footprint to allow for all of the workload being in blocks like this. */
@@ -118,8 +118,8 @@ static void allow_for_block(struct footprint *footprint, const wfe_workload_t *w
     allow_for_bytes(&footprint->stall_bytes, workload->stall_bytes, size, bytes);
     allow_for_bytes(&footprint->hold_bytes, workload->hold_bytes, size, bytes);
     allow_for_bytes(&footprint->destructor_bytes, workload->destructor_bytes, size, bytes);
-    footprint->block_bytes = (size_t)larger(bytes, footprint->block_bytes);
-    footprint->page_payload = (size_t)smaller(payload, footprint->page_payload);
+    footprint->block_bytes = (size_t)total_max(bytes, footprint->block_bytes);
+    footprint->page_payload = (size_t)total_min(payload, footprint->page_payload);
     footprint->classes |= bit(size_class);
 }
 
@@ -127,8 +127,8 @@ static void allow_for_block(struct footprint *footprint, const wfe_workload_t *w
 static void allow_for(struct footprint *footprint, const wfe_workload_t *workload, size_t size,
                       bool generous)
 {
-    const size_t least = (size_t)larger(workload->alignment, BLOCK_ALIGNMENT);
-    const size_t most = generous ? (size_t)larger(least, usual_alignment(size)) : least;
+    const size_t least = (size_t)total_max(workload->alignment, BLOCK_ALIGNMENT);
+    const size_t most = generous ? (size_t)total_max(least, usual_alignment(size)) : least;
     for (size_t alignment = least; alignment <= most; alignment *= 2) {
         allow_for_block(footprint, workload, size, alignment, false);
         if (generous || (workload->flags & WFE_HAS_DESTRUCTORS) != 0) {
@@ -148,7 +148,7 @@ static struct footprint footprint_of(const wfe_workload_t *workload, bool genero
     /* The worst size in each class is the smallest, and classes begin just after a whole word. Of
      * the large blocks, the worst are the smallest of one page and of two. */
     allow_for(&footprint, workload, MIX_SMALLEST, generous);
-    for (size_t size = MIX_SMALLEST + 1; size <= smaller(largest, PAGE_BYTES + 1);
+    for (size_t size = MIX_SMALLEST + 1; size <= total_min(largest, PAGE_BYTES + 1);
          size += sizeof(uint64_t)) {
         allow_for(&footprint, workload, size, generous);
     }
@@ -158,25 +158,25 @@ static struct footprint footprint_of(const wfe_workload_t *workload, bool genero
 static total_t retired_bound(const wfe_workload_t *workload, const struct footprint *footprint,
                              unsigned leases)
 {
-    const total_t batch = smaller((total_t)BATCH_MAX_BLOCKS * footprint->block_bytes,
-                                  (total_t)BATCH_MAX_BYTES + footprint->block_bytes);
+    const total_t batch = total_min((total_t)BATCH_MAX_BLOCKS * footprint->block_bytes,
+                                    (total_t)BATCH_MAX_BYTES + footprint->block_bytes);
     const total_t batches = workload->threads * batch;
     /* What was alive in an era is what was live at its end, and at most a batch from each thread.
      * A walker also pins what is born in the eras of its grace; see crowd.h for their length. */
     const total_t alive_in_era = footprint->live_bytes + batches;
-    const total_t grace = WALK_GRACE * larger(batch, batches / (CROWD_SHARE + 1));
+    const total_t grace = WALK_GRACE * total_max(batch, batches / (CROWD_SHARE + 1));
     /* A thread that stalls inside the library also holds up a parked list, which may be a walker's.
      * Or else it holds two eras: as a helper, a claim's and a handover's. */
-    const total_t inside = alive_in_era + larger(alive_in_era, grace);
+    const total_t inside = alive_in_era + total_max(alive_in_era, grace);
     const unsigned slots = workload->slots != 0 ? workload->slots : 1;
     total_t stalled = workload->stalled_readers * (slots * alive_in_era + grace + inside);
     /* What readers pin was retired during the last stall, however many of them there are. But each
      * thread that stalls while it takes from a parked list holds up what an earlier stall left. */
     if (workload->stall_bytes != 0) {
         const total_t meanwhile =
-            (1 + larger(workload->stalled_readers, 1)) * (footprint->stall_bytes + batches);
+            (1 + total_max(workload->stalled_readers, 1)) * (footprint->stall_bytes + batches);
         stalled = (workload->flags & WFE_HAS_LONG_SECTIONS) != 0 ? meanwhile
-                                                                 : smaller(stalled, meanwhile);
+                                                                 : total_min(stalled, meanwhile);
     }
     const total_t kept = stalled + leases * (alive_in_era + grace) + footprint->hold_bytes +
                          footprint->destructor_bytes + BACKLOG_BATCHES * batches;

@@ -29,8 +29,9 @@ static void *make_call(wfe_thread_t *self, size_t alignment, size_t size, destru
                            ? wfe_alloc_aligned_object(self, alignment, size, run)
                            : wfe_alloc_object(self, size, run);
     if (call != NULL) {
-        *header_of(call) =
-            (born != NO_ERA ? born : NO_ERA + 1) << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED;
+        const uint64_t era = born != NO_ERA ? born : NO_ERA + 1;
+        __atomic_store_n(header_of(call), era << WFE_IMPL_ERA_SHIFT | BLOCK_DIVERTED,
+                         __ATOMIC_RELAXED);
     }
     return call;
 }

@@ -25,6 +25,7 @@ void *wfe_impl_protect(wfe_thread_t *self, const volatile void *source, wfe_slot
     if (domain_provokes(record->domain)) {
         wfe_stress_before_read("wfe_protect", record, CALL_SITE(), source);
     }
+    protect_note_caller(record, __atomic_load_n(self->reservation, __ATOMIC_RELAXED) == NO_ERA);
     void *const value = wfe_protect_into(record, source, slot, parent);
     if (wfe_tools.checked) {
         wfe_check_note(self, slot, value);

@@ -2,6 +2,7 @@
 #include "checked/check.h"
 #include "checked/stress.h"
 #include "reclaim/cleanup.h"
+#include "reclaim/dormant.h"
 #include "reclaim/ledger.h"
 #include "thread/destructor.h"
 #include "thread/thread.h"
@@ -25,13 +26,14 @@ __attribute__((noinline)) static void step(struct record *self, enum pace pace, 
     }
 }
 
+/* A step also wakes the record, or no flush would find the object. */
 __attribute__((always_inline)) static inline void retire_to_ring(struct record *self, void *block)
 {
     const bool paced = cleanup_paces(self->domain, block);
     const uint64_t now = WFE_IMPL_LIKELY(paced) ? destructors_now() : 0;
     const bool step_due = cleanup_retire(self, block);
     const enum pace pace = WFE_IMPL_LIKELY(paced) ? pace_object(self, now) : PACE_WAIT;
-    if (!WFE_IMPL_LIKELY(!step_due && pace == PACE_WAIT)) {
+    if (!WFE_IMPL_LIKELY(!step_due && pace == PACE_WAIT && !(paced && is_drowsy(self)))) {
         step(self, pace, now);
     }
 }

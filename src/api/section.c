@@ -21,6 +21,7 @@ static void check_in_section(const char *call, const wfe_thread_t *self)
 void wfe_impl_enter(wfe_thread_t *self)
 {
     check_handle("wfe_enter", self);
+    protect_note_caller(record_of(self), wfe_impl_is_current(self, &self->lower));
     wfe_section_enter(record_of(self));
     if (domain_provokes(record_of(self)->domain)) {
         wfe_stress_after_begin(record_of(self), CALL_SITE());
@@ -30,6 +31,7 @@ void wfe_impl_enter(wfe_thread_t *self)
 void wfe_impl_enter_unbounded(wfe_thread_t *self)
 {
     check_handle("wfe_enter_unbounded", self);
+    protect_note_caller(record_of(self), wfe_impl_is_current(self, &self->unbounded));
     wfe_section_enter_unbounded(record_of(self));
 }
 
@@ -72,6 +74,7 @@ static void *read_under_stress(struct record *self, const volatile void *source)
 void *wfe_impl_read(wfe_thread_t *self, const volatile void *source)
 {
     struct record *const record = record_of(self);
+    protect_note_caller(record, wfe_impl_is_current(self, &self->upper));
     before_read("wfe_read", CALL_SITE(), self, source);
     void *const value = domain_provokes(record->domain) ? read_under_stress(record, source)
                                                         : wfe_section_read(record, source);

@@ -36,6 +36,7 @@ static void init_domain(struct domain *domain, const struct plan *plan)
     domain->records = (struct record **)(memory + plan->records_at);
     domain->attached = (_Atomic uint64_t *)(memory + plan->attached_at);
     domain->due = (_Atomic uint64_t *)(memory + plan->due_at);
+    domain->awake = (_Atomic uint64_t *)(memory + plan->awake_at);
 }
 
 /* Relaxed: an id only has to be unique. */

@@ -109,7 +109,8 @@ static void plan_layout(struct plan *plan)
         round_up(plan->records_at + positions * sizeof(struct record *), CACHE_LINE);
     const size_t map_bytes = round_up(round_up(positions, WORD_BITS) / 8, CACHE_LINE);
     plan->due_at = plan->attached_at + map_bytes;
-    plan->members_at = plan->due_at + map_bytes;
+    plan->awake_at = plan->due_at + map_bytes;
+    plan->members_at = plan->awake_at + map_bytes * (WORD_BITS / AWAKE_BITS);
     /* Many slots make records large. Then fewer are set aside: at least the guests', and one more.
      */
     while (config->limit_bytes != 0 && plan->members_set_aside > 2 &&

@@ -15,7 +15,7 @@ struct plan {
     uint64_t batch_bytes;
     size_t member_bytes;
     /* The arena's first allocation: the struct, then these. */
-    size_t records_at, attached_at, due_at, members_at, heap_at, total_bytes;
+    size_t records_at, attached_at, due_at, awake_at, members_at, heap_at, total_bytes;
 };
 
 /* False, with the error set, if the config is bad. */

@@ -7,6 +7,7 @@
 #include "reclaim/cleanup.h"
 
 #include "platform/compare.h"
+#include "reclaim/dormant.h"
 #include "reclaim/help.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
@@ -111,6 +112,7 @@ void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
 {
     struct domain *const domain = cleaner->domain;
     struct record *const self = cleaner->self;
+    stay_awake(self);
     const bool crowd = is_crowd(domain);
     const struct tally batch = batch_size(domain, crowd);
     const struct tally total = ring_total(self);
@@ -197,6 +199,7 @@ void wfe_cleanup_detain(struct cleaner *cleaner, void *block, unsigned generatio
 void wfe_cleanup_assist(struct cleaner *cleaner, struct tally allocated)
 {
     ledger_note_peak(cleaner);
+    stay_awake(cleaner->self);
     if (is_crowd(cleaner->domain)) {
         count_batches(cleaner, batches_in(allocated, batch_size(cleaner->domain, true)));
     } else {

@@ -57,6 +57,7 @@ enum {
     PARKED_CHAINS = 8,
     /* A barrier waits for one generation of retired blocks while the other fills. */
     GENERATIONS = 2,
+    AWAKE_BITS = 32,
     /* A survey tells this many eras apart, which is twice the eras of a round. */
     SURVEY_ERAS = 16,
     /* The eras by which a walker may fall behind the clock; see walk.c. Busy writers take some
@@ -140,7 +141,8 @@ struct record {
     _Atomic uintptr_t *values; /* for each spare and numbered slot, its address if BY_VALUE */
     struct parked *parked;
     struct domain *domain;
-    unsigned position; /* in the domain's table */
+    unsigned position;          /* in the domain's table */
+    atomic_bool has_old_inline; /* see dormant.h */
     _Atomic uint64_t handover_era;
     struct claim helped;
 
@@ -205,6 +207,8 @@ struct domain {
     _Atomic uint64_t threads;   /* attached, or attaching; changes under the registry's lock */
     _Atomic uint64_t *attached; /* a bit for each position */
     _Atomic uint64_t *due;      /* the same, for the records in which the round has work */
+    _Atomic uint64_t *awake;    /* see dormant.h */
+    _Atomic uint64_t awake_count;
 
     /* See round.c. */
     _Alignas(CACHE_LINE) _Atomic uint64_t ticket;
@@ -306,30 +310,37 @@ static inline unsigned domain_record_count(const struct domain *domain)
     return atomic_load(&domain->record_count);
 }
 
-/* Goes over the attached records: one load for every 64 that were ever made, and a step for each.
- * The loads pair with attaching, which comes before anything that the thread publishes. */
+/* Goes over some of the records: one load for each word of their map, and a step for each. The
+ * loads pair with attaching and with waking, which come before the thread's load of any pointer. */
 struct roster {
     const struct domain *domain;
-    unsigned end, next_word;
+    const _Atomic uint64_t *map;
+    unsigned word_bits, end, next_word;
     unsigned position; /* of the record that it gave last */
     uint64_t left;
 };
 
+/* Those that are attached. */
 static inline struct roster roster_start(const struct domain *domain)
 {
-    return (struct roster){.domain = domain, .end = domain_record_count(domain)};
+    return (struct roster){domain, domain->attached, WORD_BITS, .end = domain_record_count(domain)};
 }
 
-/* A whole pass takes a step for each record, and one for every WORD_BITS of them. */
+/* Those that are not dormant, attached or not. */
+static inline struct roster roster_of_awake(const struct domain *domain)
+{
+    return (struct roster){domain, domain->awake, AWAKE_BITS, .end = domain_record_count(domain)};
+}
+
 static inline struct record *roster_next(struct roster *roster)
 {
     while (roster->left == 0) {
-        if (roster->next_word * WORD_BITS >= roster->end) {
+        if (roster->next_word * roster->word_bits >= roster->end) {
             return NULL;
         }
-        roster->left = atomic_load(&roster->domain->attached[roster->next_word++]);
+        roster->left = atomic_load(&roster->map[roster->next_word++]) & low_bits(roster->word_bits);
     }
-    roster->position = (roster->next_word - 1) * WORD_BITS + lowest_bit(roster->left);
+    roster->position = (roster->next_word - 1) * roster->word_bits + lowest_bit(roster->left);
     roster->left &= roster->left - 1;
     return roster->domain->records[roster->position];
 }

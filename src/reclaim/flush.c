@@ -2,6 +2,7 @@
 
 #include "heap/marks.h"
 #include "platform/compare.h"
+#include "reclaim/dormant.h"
 #include "reclaim/help.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
@@ -32,8 +33,20 @@ static uint64_t collect(struct cleaner *cleaner, struct record *record, enum rea
         if (cleaner->gathers && ready_any(record)) {
             wfe_ready_gather(cleaner_home(cleaner), record);
         }
+        if (reach == REACH_PAUSED) {
+            wfe_dormant_visit(record);
+        }
     }
     return counter_get(&record->lists_used) != 0 ? wfe_parked_mark_ripe(cleaner, record) : 0;
+}
+
+/* A dormant record seldom has a retired block, so only a flush for all of them goes there. */
+static struct record *next_record(struct roster *roster, enum reach reach)
+{
+    if (reach != REACH_ALL) {
+        return roster_next(roster);
+    }
+    return roster->position < roster->end ? roster->domain->records[roster->position++] : NULL;
 }
 
 /* Settles the caller's ring, and marks all other blocks that may be free to go, for the caller to
@@ -43,14 +56,14 @@ static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, b
 {
     struct domain *const domain = cleaner->domain;
     if (cleaner->self != NULL) {
+        stay_awake(cleaner->self);
         wfe_ring_drain(cleaner, true);
         wfe_ring_seal(cleaner->self);
     }
     cleaner->since = ENDLESS; /* every era is ripe */
     uint64_t unscanned = 0;
-    const unsigned count = domain_record_count(domain);
-    for (unsigned position = 0; position < count; position++) {
-        struct record *const record = domain->records[position];
+    struct roster roster = roster_of_awake(domain);
+    for (struct record *record; (record = next_record(&roster, reach)) != NULL;) {
         unscanned += collect(cleaner, record, reach, now);
         if (counter_get(&record->lists_used) != 0) {
             if (marks_moved) {

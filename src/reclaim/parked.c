@@ -4,6 +4,7 @@
 
 #include "heap/block.h"
 #include "platform/compare.h"
+#include "reclaim/dormant.h"
 #include "reclaim/survey.h"
 
 /* Acquire: pairs with unlock(). */
@@ -66,6 +67,7 @@ static struct parked *lock_new_list(struct record *record, uint64_t candidates,
             atomic_store_explicit(&list->local, label->local, memory_order_relaxed);
             atomic_fetch_or_explicit(&record->lists_used, bit(lowest_bit(candidates)),
                                      memory_order_relaxed);
+            rouse_if_dormant(record);
             return list;
         }
         unlock(list);

@@ -8,6 +8,8 @@
  */
 #include "reclaim/protect.h"
 
+#include "reclaim/dormant.h"
+
 #include "reclaim/snare.h"
 
 static bool fast_path(struct record *self, const volatile void *source, void **value)
@@ -96,6 +98,11 @@ void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slo
                        const void *parent)
 {
     tools_release(slot);
+    if (!self->domain->force_slow_path &&
+        word_load(&self->handle.reservation[RESERVATION_ERA]) == NO_ERA) {
+        wfe_impl_publish(&self->handle, clock_now(self->domain));
+    }
+    stay_awake(self);
     void *const value = wfe_get_protected(self, source, (uintptr_t)parent);
     wfe_impl_set_era(&slot->era, word_load(&self->handle.reservation[RESERVATION_ERA]));
     tools_acquire(source);
@@ -110,5 +117,16 @@ void wfe_protect_observe(struct record *self, void (*observer)(void *context), v
                           domain_provokes(self->domain) || wfe_tools.checked || wfe_tools.races;
     self->after_protect = observer;
     self->after_protect_context = context;
-    self->handle.protect_clock = diverted ? &diverted_clock : &self->domain->clock.era;
+    self->handle.inline_clock = diverted ? &diverted_clock : &self->domain->clock.era;
+    self->handle.protect_clock = atomic_load_explicit(&self->has_old_inline, memory_order_relaxed)
+                                     ? self->handle.inline_clock
+                                     : &diverted_clock;
+}
+
+/* The flag counts as something published, for good. */
+void wfe_protect_admit_old_inline(struct record *self)
+{
+    atomic_store(&self->has_old_inline, true);
+    wfe_dormant_wake(self);
+    self->handle.protect_clock = self->handle.inline_clock;
 }

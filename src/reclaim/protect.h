@@ -36,4 +36,15 @@ static inline uint64_t slow_path_bound(const struct domain *domain)
     return (uint64_t)domain_record_count(domain) + 1;
 }
 
+void wfe_protect_admit_old_inline(struct record *self);
+
+/* For a call from an inline path. If today's would not have made it, the caller was compiled with
+ * an earlier release, whose clock is diverted; see dormant.h. A wrong guess only costs time. */
+static inline void protect_note_caller(struct record *self, bool was_needless)
+{
+    if (was_needless && self->handle.inline_clock != self->handle.protect_clock) {
+        wfe_protect_admit_old_inline(self);
+    }
+}
+
 #endif

@@ -1,6 +1,7 @@
 #include "reclaim/quiet.h"
 
 #include "heap/marks.h"
+#include "reclaim/dormant.h"
 #include "reclaim/help.h"
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
@@ -45,6 +46,7 @@ void wfe_domain_forget_operations(struct domain *domain, const struct tally take
     __atomic_fetch_and(&domain->clock.gate, ~GATE_HELPERS, __ATOMIC_SEQ_CST);
     atomic_store(&domain->guest_busy, false);
     wfe_survey_repair(domain);
+    wfe_dormant_recount(domain);
     const unsigned count = domain_record_count(domain);
     for (unsigned position = 0; position < count; position++) {
         struct record *const record = domain->records[position];

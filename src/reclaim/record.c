@@ -1,6 +1,7 @@
 #include "reclaim/record.h"
 
 #include "reclaim/cleanup.h"
+#include "reclaim/dormant.h"
 #include "reclaim/protect.h"
 #include "reclaim/ring.h"
 #include "reclaim/section.h"
@@ -35,6 +36,9 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
         counter_set(&domain->attached[record->position / WORD_BITS], 0);
         counter_set(&domain->due[record->position / WORD_BITS], 0);
     }
+    if (record->position % AWAKE_BITS == 0) {
+        counter_set(awake_word(record), record->position == GUEST_POSITION ? awake_bit(record) : 0);
+    }
     domain->records[record->position] = record;
     /* Pairs with domain_record_count(). */
     atomic_store(&domain->record_count, record->position + 1);
@@ -47,6 +51,7 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
 void wfe_record_enter(struct record *self)
 {
     wfe_protect_observe(self, NULL, NULL);
+    wfe_dormant_wake(self);
     wfe_cleanup_arm(self);
     atomic_fetch_or(&self->domain->attached[self->position / WORD_BITS],
                     bit(self->position % WORD_BITS));
@@ -63,6 +68,7 @@ void wfe_record_leave(struct record *self)
     wfe_record_stop_reading(self);
     wfe_cleanup_leave(self);
     wfe_cache_flush(&self->cache);
+    atomic_store_explicit(&self->has_old_inline, false, memory_order_relaxed);
     atomic_fetch_and(&self->domain->attached[self->position / WORD_BITS],
                      ~bit(self->position % WORD_BITS));
 }

@@ -27,12 +27,19 @@
 #include "reclaim/round.h"
 
 #include "heap/marks.h"
+#include "reclaim/dormant.h"
 #include "reclaim/parked.h"
 #include "reclaim/ready.h"
 #include "reclaim/ring.h"
 #include "reclaim/settle.h"
 
 static const uint64_t NEXT_POSITION = UINT32_MAX;
+
+enum {
+    /* A dormant thread has less than a step's blocks in its ring, and its record is cold. So only
+     * one round in so many looks there. */
+    DORMANT_ROUNDS = 8
+};
 
 static bool is_marking(const struct domain *domain, uint64_t ticket)
 {
@@ -80,8 +87,10 @@ static void visit_ring(struct cleaner *cleaner, struct record *record)
     const uint64_t end = ring_end(record);
     if (end == counter_get(&record->ring.seen)) {
         wfe_ring_take(cleaner, record, end);
+        wfe_dormant_visit(record);
     } else {
         counter_set(&record->ring.seen, end);
+        rouse_if_dormant(record);
     }
 }
 
@@ -95,7 +104,12 @@ void wfe_round_visit(struct cleaner *cleaner)
     if (!is_marking(domain, ticket)) {
         return;
     }
-    struct record *const record = domain->records[ticket & NEXT_POSITION];
+    const unsigned position = (unsigned)(ticket & NEXT_POSITION);
+    if (is_dormant(domain, position) &&
+        (ticket >> 32) % DORMANT_ROUNDS != position % DORMANT_ROUNDS) {
+        return;
+    }
+    struct record *const record = domain->records[position];
     if (record != cleaner->self) {
         visit_ring(cleaner, record);
     }

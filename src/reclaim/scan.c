@@ -149,7 +149,7 @@ static void scan_handovers(struct scan *scan, const struct domain *domain)
 
 static void scan_readers(struct scan *scan, const struct domain *domain)
 {
-    struct roster roster = roster_start(domain);
+    struct roster roster = roster_of_awake(domain);
     for (const struct record *other; (other = roster_next(&roster)) != NULL;) {
         scan->position = roster.position;
         note_record(scan, other);
@@ -176,6 +176,15 @@ uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
     }
     tools_release_heap(); /* another thread may act on these verdicts */
     return scan.lease_age;
+}
+
+bool wfe_scan_finds_any(const struct record *record)
+{
+    struct verdict verdict = {0};
+    struct scan scan = {&ENDLESS, &verdict, 1, ENDLESS, .position = record->position};
+    note_record(&scan, record);
+    tools_release_heap(); /* later scans do not read the record, and rely on this one */
+    return verdict.key != NO_ERA || scan.values_end != 0;
 }
 
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)

@@ -25,6 +25,9 @@ uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
  * and whether a reader has moved: nothing is reclaimed on its word. */
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era);
 
+/* Whether the record has published anything that a scan would count. */
+bool wfe_scan_finds_any(const struct record *record);
+
 /* Visits each address that the record's slots protect by value. A step for each slot in use.
  * Returns whether one may have passed to the record's `outer` interval, and so is not known. */
 bool wfe_scan_values(const struct record *record, address_visitor *visit, void *context);

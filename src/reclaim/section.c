@@ -10,6 +10,7 @@
  */
 #include "reclaim/section.h"
 
+#include "reclaim/dormant.h"
 #include "reclaim/lease.h"
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
@@ -50,13 +51,26 @@ void wfe_section_enter(struct record *self)
     wfe_impl_set_era(&self->handle.unbounded, NO_ERA);
     wfe_impl_set_era(&self->handle.upper, era);
     word_store(&self->handle.lower, era);
+    stay_awake(self);
     decide_on_lease(self, era);
+}
+
+/* A signal handler's inline path trusts an `unbounded` that it finds, so the record must be awake
+ * by then. The fence makes the depth keep it so; it pairs with may_protect(). The handler may also
+ * have interrupted a waking, which has cleared `drowsy` and not yet set the bit. */
+static void wake_before_publishing(struct record *self)
+{
+    full_fence();
+    if (is_drowsy(self) || is_dormant(self->domain, self->position)) {
+        wfe_dormant_wake(self);
+    }
 }
 
 /* Kept: the fence, because a seq_cst store does not hold back a later load that only acquires. Only
  * this thread writes `nested`, so its load is relaxed. */
 void wfe_section_enter_unbounded(struct record *self)
 {
+    wake_before_publishing(self);
     const uint64_t era = clock_now(self->domain);
     if (record_depth(self) == 1) {
         end_interrupted_section(self);

@@ -5,6 +5,8 @@
  */
 #include "reclaim/slots.h"
 
+#include "reclaim/dormant.h"
+
 /* Kept: a scan must count the slot before the thread relies on it, and the store happens once. */
 wfe_slot_t *wfe_slots_numbered(struct record *self, unsigned slot)
 {
@@ -82,6 +84,7 @@ void wfe_slots_cover(struct record *self, wfe_slot_t *slot)
     const uint64_t era = clock_now(self->domain);
     if (era != word_load(&self->handle.reservation[RESERVATION_ERA])) {
         wfe_impl_publish(&self->handle, era);
+        stay_awake(self);
     }
     tools_release(slot);
     wfe_impl_set_era(&slot->era, era);
@@ -100,6 +103,7 @@ void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *
     wfe_impl_set_era(&slot->era, clock_now(self->domain) | BY_VALUE);
     wfe_slots_trim_reservation(self);
     full_fence();
+    stay_awake(self);
 }
 
 /* Relaxed: only this thread writes the count. */

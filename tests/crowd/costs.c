@@ -27,7 +27,7 @@ static struct work {
 uint64_t __wrap_wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
                          struct verdict *verdicts, unsigned count)
 {
-    work.records_read += domain_record_count(domain);
+    work.records_read += 1 + domain->awake_count;
     return __real_wfe_scan(domain, retire_eras, verdicts, count);
 }
 
@@ -102,6 +102,7 @@ static void a_retire_does_the_same_work_in_any_crowd(void **state)
         const bool objects = i % 2 != 0;
         gather(counts[i / 2 % COUNT_OF(counts)], BOTH_MODES[i / 3 % 2],
                READERS[i / 2 / COUNT_OF(counts)]);
+        const bool stalled = i / 2 / COUNT_OF(counts) > 0;
         const uint64_t era = test_stats(crowd.arena).era;
         work = (struct work){0};
         for (size_t block = 0; block < retires; block++) {
@@ -111,8 +112,10 @@ static void a_retire_does_the_same_work_in_any_crowd(void **state)
         const size_t flushes = objects ? 80 : 0;
         assert_in_range(work.records_read, 1, retires / 8 + flushes * 3 * crowd.count);
         assert_in_range(work.blocks_settled, retires / 2, 2 * retires);
-        assert_in_range(test_stats(crowd.arena).era - era, 1,
-                        retires / (12 * crowd.count) + flushes + 1);
+        if (stalled) {
+            assert_in_range(test_stats(crowd.arena).era - era, 1,
+                            retires / (12 * crowd.count) + flushes + 1);
+        }
         disperse();
         finish_arena(crowd.arena);
     }
@@ -145,7 +148,7 @@ static void a_poll_reads_each_record_a_few_times(void **state)
         disperse();
         work = (struct work){0};
         assert_int_equal(wfe_barrier(crowd.arena, 0), 0);
-        assert_in_range(work.records_read, count, 5 * count);
+        assert_in_range(work.records_read, 1, 5 * count);
         assert_int_equal(work.blocks_settled, count * PINNED_EACH);
         finish_arena(crowd.arena);
     }
@@ -165,12 +168,105 @@ static void only_the_blocks_of_a_reader_that_moves_are_looked_at_again(void **st
     finish_arena(crowd.arena);
 }
 
+static void make_dormant(void)
+{
+    for (size_t block = 0; block < 6 * 128 * (crowd.count + 2); block++) {
+        wfe_retire(wfe_arena_malloc(crowd.arena, 24));
+    }
+    REQUIRE(record_of(attached(crowd.arena))->domain->awake_count == 1);
+}
+
+static void *wanted;
+
+static void protect_value(void *arena)
+{
+    wfe_protect_value(attached(arena), wanted, wfe_slot_at(attached(arena), 0));
+}
+
+static void cover(void *arena)
+{
+    wfe_cover(attached(arena), wanted, wfe_slot_at(attached(arena), 0));
+}
+
+/* The first two tries of a protect, as programs have them that were compiled with version 1.1. */
+static void protect_as_of_old(void *arena)
+{
+    static root_t root;
+    wfe_thread_t *const self = attached(arena);
+    const uint64_t era = *self->protect_clock;
+    if (era == WFE_IMPL_DIVERTED) {
+        wfe_impl_protect(self, &root, wfe_slot_at(self, 0), NULL);
+    } else {
+        wfe_impl_publish(self, era);
+        wfe_impl_set_era(&wfe_slot_at(self, 0)->era, era);
+    }
+}
+
+static void stop_reading(void *arena)
+{
+    job_clear(arena);
+    if (wfe_in_section(attached(arena))) {
+        job_leave(arena);
+    }
+}
+
+static void a_dormant_thread_counts_again_however_it_reads(void **state)
+{
+    (void)state;
+    job_fn *const ways[] = {job_stall, enter_and_read, job_enter_unbounded,
+                            cover,     protect_value,  protect_as_of_old};
+    fate_t fate = 0;
+    gather(20, 0, stall_and_clear);
+    for (size_t way = 0; way < COUNT_OF(ways); way++) {
+        make_dormant();
+        wanted = watched(crowd.arena, &fate);
+        actor_run(&crowd.threads[way], ways[way], crowd.arena);
+        wfe_retire(wanted);
+        for (size_t block = 0; block < 20000; block++) {
+            wfe_retire(wfe_arena_malloc(crowd.arena, 24));
+        }
+        assert_int_equal(ended(crowd.arena, &fate), way);
+        actor_run(&crowd.threads[way], stop_reading, crowd.arena);
+        assert_int_equal(ended(crowd.arena, &fate), way + 1);
+    }
+    disperse();
+    finish_arena(crowd.arena);
+}
+
+static void note_clock(void *clock)
+{
+    *(const uint64_t **)clock = attached(crowd.arena)->protect_clock;
+}
+
+static void an_old_program_gets_its_inline_path_and_is_always_scanned(void **state)
+{
+    (void)state;
+    const uint64_t *clock;
+    fate_t fate = 0;
+    gather(20, 0, job_attach);
+    actor_run(&crowd.threads[0], protect_as_of_old, crowd.arena);
+    actor_run(&crowd.threads[0], job_clear, crowd.arena);
+    actor_run(&crowd.threads[0], note_clock, &clock);
+    assert_ptr_equal(clock, attached(crowd.arena)->inline_clock);
+    for (size_t block = 0; block < 20000; block++) {
+        wfe_retire(wfe_arena_malloc(crowd.arena, 24));
+    }
+    wanted = watched(crowd.arena, &fate);
+    actor_run(&crowd.threads[0], protect_as_of_old, crowd.arena);
+    wfe_retire(wanted);
+    assert_int_equal(ended(crowd.arena, &fate), 0);
+    disperse();
+    finish_arena(crowd.arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_retire_does_the_same_work_in_any_crowd),
         cmocka_unit_test(a_poll_reads_each_record_a_few_times),
         cmocka_unit_test(only_the_blocks_of_a_reader_that_moves_are_looked_at_again),
+        cmocka_unit_test(a_dormant_thread_counts_again_however_it_reads),
+        cmocka_unit_test(an_old_program_gets_its_inline_path_and_is_always_scanned),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
