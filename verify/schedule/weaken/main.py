@@ -13,7 +13,7 @@ from search import ALL_TRIALS, Search, survey
 from sites import ACQUIRES, MARKER, RELEASES, TOTAL, Site, find_sites
 
 # Most weakenings are caught within a scenario's first trials, so all scenarios get those first.
-FIRST_TRIALS = 40
+FIRST_TRIALS = (30, 150)
 SURVEY_TRIALS = 5
 # An ordering that is about to fail the command gets this many times as many seeds.
 LAST_FACTOR = 5
@@ -43,7 +43,8 @@ def is_same_code(site: Site) -> bool:
 def search_for(search: Search, sites: list[Site]) -> Search:
     scenarios = list(search.folders)
     sites = [site for site in sites if applies(search.kept, site)]
-    search.try_all(sites, scenarios, FIRST_TRIALS)
+    for trials in FIRST_TRIALS:
+        search.try_all(sites, scenarios, trials)
     # Those that reach the most of what is left go first.
     scenarios.sort(key=lambda name: -len(search.reached.get(name, set()) - search.caught.keys()))
     search.try_all(sites, scenarios, ALL_TRIALS)
