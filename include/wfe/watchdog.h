@@ -151,7 +151,7 @@ WFE_API int wfe_watchdog_start(wfe_arena_t *arena, const wfe_watchdog_config_t *
 /** Detaches dead threads, advances the era, revokes the leases of idle threads, reclaims all that
  * nothing pins, gives back pages that have stayed empty for a second, runs the checks and acts on
  * them. Any thread may poll, attached or not, also beside the background thread. Destructors run,
- * even under ::WFE_DEFER_DESTRUCTORS; if they attach the caller to @p arena, it detaches again.
+ * even under ::WFE_DEFER_DESTRUCTORS. The caller cannot be cancelled meanwhile.
  * @param arena The arena.
  * @param report Receives what the poll found, unless it is NULL.
  * @return 0, or ENOENT if the arena has no watchdog, or that is being stopped. */

@@ -70,9 +70,10 @@ WFE_API size_t wfe_usable_size(const void *block);
  * A section keeps the blocks that a reader loads in it. A walk follows links from block to block.
  * @{ */
 
-/** Gives the calling thread's handle for @p arena, and attaches the thread if need be. Later calls
- * are wait-free and take constant time. A thread's first attach takes about 900 bytes from malloc,
- * whatever the back end, and later ones may take 512 more for each 64 arenas that exist.
+/** Gives the calling thread's handle for @p arena, and attaches the thread if need be. The handle
+ * lasts until the thread detaches or exits, even if a destructor got it. Later calls are wait-free
+ * and take constant time. A thread's first attach takes about 4 KiB from malloc, whatever the back
+ * end, and later ones may take 3.5 KiB more for each 64 arenas that exist.
  *
  * At thread exit, handles stay valid through the first round of pthread key destructors. A thread
  * that first attaches in one of the last two rounds may end still attached. It is detached when
@@ -147,16 +148,21 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self);
  * block is reclaimed.
  *
  * A retired block's destructor runs on any thread, inside a call that allocates, retires, frees,
- * ends a hold, cleans up or waits in wfe_barrier(). If no reader pins the block and its thread
- * retires such blocks more than about 50 microseconds apart, that is the call that retires it. The
- * last of a quick burst, about an eighth of a large one, wait for a later such call. Without pause
- * they run in batches.
+ * ends a hold, cleans up or waits in wfe_barrier(). A thread that retires such a block after a
+ * pause of about 50 microseconds runs its destructor in that call, unless a reader pins it. That
+ * call also runs those that other threads left behind when they paused. A burst leaves its last
+ * eighth behind, and a long one at most two batches. Among more than 12 busy threads it may leave
+ * more: up to a batch for each.
  *
- * A destructor must return, or the blocks behind it are lost and wfe_barrier() never ends. So its
- * thread cannot be cancelled meanwhile. It may call the library, and has numbered slots of its own
- * in the block's arena. Destructors that it sets off run after it returns, so a chain of them needs
- * no more stack than one. The chain must end, though a deferred call may defer itself again. If it
- * calls wfe_barrier() or wfe_arena_destroy() on another arena, that arena's run at once. */
+ * A destructor must return, or wfe_barrier() never ends. So its thread cannot be cancelled
+ * meanwhile. While it blocks, it holds up at most 7 other destructors, and those of the blocks that
+ * it has freed. It must not destroy its own arena, or one on which its thread's call was made.
+ *
+ * It may call the library, and has numbered slots of its own in the block's arena. Destructors that
+ * it sets off, with wfe_free() too, run after it returns, so a chain of them needs no more stack
+ * than one. The chain must end, though a deferred call may defer itself again. Only wfe_barrier()
+ * and wfe_arena_destroy() on another arena, and wfe::destroy() in C++, run destructors inside it.
+ */
 WFE_API void *wfe_alloc_object(wfe_thread_t *self, size_t size, void (*destroy)(void *block));
 
 /** As wfe_alloc_object(), with an alignment as in wfe_aligned_alloc(). */
@@ -165,7 +171,7 @@ WFE_API void *wfe_alloc_aligned_object(wfe_thread_t *self, size_t alignment, siz
 
 /** Keeps this one block from being reclaimed, also once it is retired, until wfe_unhold(). The
  * caller must protect it with a section or a slot, hold it already, or not have published it yet.
- * Holds are counted, up to 2^29 for a block. NULL is a no-op.
+ * Holds are counted, up to 2^29 for a block. NULL is a no-op. It runs no destructor.
  * @return 0, or ENOMEM. A further hold on a block that has one needs no memory. */
 WFE_API int wfe_hold(const void *block);
 
@@ -176,8 +182,10 @@ WFE_API void wfe_unhold(const void *block);
 /** @} @name Waiting and deferred calls
  * @{ */
 
-/** Reclaims now all that can be, whichever thread retired it. Never waits for a reader. @return The
- * number of blocks reclaimed. */
+/** Reclaims now all that can be, whichever thread retired it, and all that its destructors retire
+ * in turn. It leaves what other threads retire meanwhile, and never waits for a reader. Inside a
+ * destructor it runs no further one.
+ * @return The number of blocks reclaimed. */
 WFE_API size_t wfe_cleanup(wfe_thread_t *self);
 
 /** Waits until all that any thread retired or deferred before the call is reclaimed, and its
@@ -266,9 +274,11 @@ typedef struct wfe_config {
 WFE_API wfe_arena_t *wfe_arena_create(const wfe_config_t *config);
 
 /** Runs the destructors of retired blocks, even of those with a hold, but not of live ones. Then it
- * releases every block. No thread may be using the arena or its blocks; threads may still be
- * attached, idle or exiting. NULL is a no-op. The default arena is refused with EINVAL. Inside a
- * watchdog's poll, an arena that has a watchdog is refused with EDEADLK. */
+ * releases every block. No code of yours may be using the arena or its blocks; threads may still be
+ * attached, idle or exiting. If another arena's destructor has retired or freed blocks of this one,
+ * and their destructors are under way on that thread, the call waits for them. NULL is a no-op. The
+ * default arena is refused with EINVAL. Inside a watchdog's poll, an arena that has a watchdog is
+ * refused with EDEADLK. */
 WFE_API void wfe_arena_destroy(wfe_arena_t *arena);
 
 /** Gives the arena behind wfe_malloc(). It has no limit and takes 1,024 threads.
