@@ -5,7 +5,8 @@
 #include "reclaim/ring.h"
 #include "reclaim/scan.h"
 
-/* The count rises before the bit is set, so that it is never too low. */
+/* The count rises before the bit is set, so that it is never too low. Kept: the version must
+ * change, and the bit be set, before the owner loads its pointer; see dormant.h. */
 void wfe_dormant_rouse(const struct record *record)
 {
     _Atomic uint64_t *const count = &record->domain->awake_count;
@@ -31,7 +32,8 @@ static bool has_retired_blocks(const struct record *record)
 }
 
 /* An unbounded section wakes its record first and publishes afterwards, so the depth counts too. A
- * protect on the forced slow path begins with nothing published. */
+ * protect on the forced slow path begins with nothing published. Kept: a visitor that finds
+ * `drowsy` set must see what the owner published before it loaded that flag. */
 static bool may_protect(const struct record *record)
 {
     return __atomic_load_n(&record->handle.depth, __ATOMIC_SEQ_CST) != 0 ||
@@ -39,6 +41,7 @@ static bool may_protect(const struct record *record)
            wfe_scan_finds_any(record);
 }
 
+/* Kept: the word must be loaded before `drowsy`, for the CAS to fail after a waking. */
 void wfe_dormant_visit(struct record *record)
 {
     struct domain *const domain = record->domain;

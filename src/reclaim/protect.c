@@ -123,7 +123,8 @@ void wfe_protect_observe(struct record *self, void (*observer)(void *context), v
                                      : &diverted_clock;
 }
 
-/* The flag counts as something published, for good. */
+/* The flag counts as something published, for good. Kept: like any publishing, its store must come
+ * before the thread wakes its record. */
 void wfe_protect_admit_old_inline(struct record *self)
 {
     atomic_store(&self->has_old_inline, true);
