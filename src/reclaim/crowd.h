@@ -24,7 +24,7 @@ enum {
      * its batch before it has filled the next. */
     CROWD_SHARE = 3,
     /* The survey comes after this part of an era, when running readers have moved on. */
-    SURVEY_PART = 8
+    SURVEY_PART = 3
 };
 
 /* Any answer is safe, so this and the counts below need no order. */

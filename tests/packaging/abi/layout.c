@@ -7,6 +7,7 @@
 struct wfe_frozen_layout {
     struct wfe_thread thread;
     struct wfe_slot slot;
+    struct wfe_walk walk;
     struct wfe_impl_bin bin;
     struct wfe_impl_clock clock;
     struct wfe_impl_page page;
