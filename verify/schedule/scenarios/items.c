@@ -2,8 +2,6 @@
 
 #include <errno.h>
 
-#include "scenarios/crowd.h"
-
 enum {
     MAX_ITEMS = 512
 };
@@ -204,7 +202,6 @@ void items_close(void)
 {
     event_counts[EVENT_REVOKED] += arena->domain.revocations;
     items.puts_off = false;
-    crowd_disperse();
     world_close();
     for (uint64_t id = 1; id <= items.count; id++) {
         REQUIRE(items.fates[id].kind == ITEM_PLAIN || items.fates[id].is_dead,

@@ -1,6 +1,7 @@
 /* Threads read, replace, hold and wait for a few items, under random schedules. */
 #include <errno.h>
 
+#include "reclaim/dormant.h"
 #include "reclaim/lease.h"
 #include "scenarios/crowd.h"
 #include "scenarios/items.h"
@@ -29,7 +30,7 @@ static struct market {
     void *held; /* an item with a hold that any thread may end */
 } market;
 
-static bool is_in_crowd;
+static bool is_in_crowd, has_idlers;
 
 static void **any_cell(void)
 {
@@ -262,11 +263,23 @@ static void retire_plain_blocks(void)
     }
 }
 
+/* Far more often than the rounds would. */
+static void visit_records(void)
+{
+    const struct domain *const domain = &arena->domain;
+    for (unsigned left = 4; left > 0; left--) {
+        wfe_dormant_visit(domain->records[CROWD_IDLERS + random_below(wfe_thread_span(attached()) +
+                                                                      1 - CROWD_IDLERS)]);
+    }
+}
+
 static void trade(struct actor *self)
 {
     for (unsigned round = 0; round < (is_in_crowd ? CROWD_ROUNDS : ROUNDS); round++) {
         if (wfe_attach(arena) != NULL) {
-            if (is_in_crowd && one_in(2)) {
+            if (has_idlers && one_in(2)) {
+                visit_records();
+            } else if (is_in_crowd && one_in(2)) {
                 retire_plain_blocks();
             }
             market.mix.actions[random_below(market.action_count)](self);
@@ -283,12 +296,15 @@ static void run_mix(wfe_config_t config, struct mix mix, bool has_ticker)
     if (is_in_crowd) {
         config.flags &= ~(unsigned)WFE_STRESS; /* which knows no crowd */
         config.limit_bytes = SCENE_LIMIT;
+        config.max_threads += has_idlers && config.max_threads != 0 ? CROWD_IDLERS + 1 : 0;
     }
     items_open(config);
-    if (is_in_crowd) { /* with fewer, it comes and goes as threads exit */
-        crowd_gather(FEW_THREADS - random_below(3));
-        mix.kinds = one_in(2) ? 1 : mix.kinds;
+    if (has_idlers) {
+        crowd_attach_idlers();
+    } else if (is_in_crowd) {
+        crowd_gather(FEW_THREADS);
     }
+    mix.kinds = is_in_crowd && one_in(2) ? 1 : mix.kinds;
     market = (struct market){.mix = mix, .cell_count = 1 + random_below(CELLS)};
     while (mix.actions[market.action_count] != NULL) {
         market.action_count++;
@@ -366,6 +382,14 @@ static void mix_in_crowd(void)
     is_in_crowd = false;
 }
 
+/* The crowd comes and goes, as records become dormant and wake. */
+static void mix_among_idlers(void)
+{
+    has_idlers = true;
+    mix_in_crowd();
+    has_idlers = false;
+}
+
 SCENARIOS({"intervals", mix_intervals, 2000, HELPING | E(NESTED) | E(DEFERRED_CALL)},
           {"leases", mix_leases, 2000, E(LEASED) | E(REVOKED) | E(DESTRUCTOR)},
           {"holds", mix_holds, 2000, E(KEPT) | E(LATE_LOAD) | E(DESTRUCTOR)},
@@ -378,4 +402,10 @@ SCENARIOS({"intervals", mix_intervals, 2000, HELPING | E(NESTED) | E(DEFERRED_CA
            700,
            ADOPTING | HELPING | E(REVOKED) | E(TABLE_FULL) | E(KEPT),
            {&surveys_written, &surveys_read, &writers_met, &eras_ended},
+           crowd_observe},
+          {"dormant",
+           mix_among_idlers,
+           300,
+           ADOPTING,
+           {&awake_changes, &records_woken, &eras_ended},
            crowd_observe})

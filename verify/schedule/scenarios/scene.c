@@ -34,6 +34,13 @@ void scene_open_in_crowd(wfe_config_t config)
     attach_all();
 }
 
+void scene_open_among_idlers(wfe_config_t config)
+{
+    items_open(config);
+    crowd_attach_idlers();
+    attach_all();
+}
+
 void scene_close(void)
 {
     item_retire(user_exchange(&scene.root, NULL));

@@ -40,6 +40,8 @@ static struct actor *const cleaner = &actors[2];
 void scene_open(wfe_config_t config);
 /* The same among enough bystanders to make a crowd. */
 void scene_open_in_crowd(wfe_config_t config);
+/* The same among enough idle threads for records to become dormant. */
+void scene_open_among_idlers(wfe_config_t config);
 /* Retires what is in the root, and ends the trial. */
 void scene_close(void);
 
