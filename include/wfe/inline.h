@@ -282,10 +282,12 @@ WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
             return wfe_impl_protect(self, source, slot, parent);
         }
         wfe_impl_publish(self, era);
+        /* This load pairs with the flag's store; see src/reclaim/dormant.h. */
+        if (!WFE_IMPL_LIKELY(__atomic_load_n(&self->drowsy, __ATOMIC_SEQ_CST) == 0)) {
+            return wfe_impl_protect(self, source, slot, parent);
+        }
         value = wfe_impl_load_source(source);
-        /* The flag's load pairs with its store; see src/reclaim/dormant.h. */
-        if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era)) ||
-            !WFE_IMPL_LIKELY(__atomic_load_n(&self->drowsy, __ATOMIC_SEQ_CST) == 0)) {
+        if (!WFE_IMPL_LIKELY(wfe_impl_clock_is(clock, era))) {
             return wfe_impl_protect(self, source, slot, parent);
         }
     }

@@ -184,7 +184,7 @@ WFE_API void wfe_unhold(const void *block);
 
 /** Reclaims now all that can be, whichever thread retired it, and all that its destructors retire
  * in turn. It leaves what other threads retire meanwhile, and never waits for a reader. Inside a
- * destructor it runs no further one.
+ * destructor, further ones run once that has returned.
  * @return The number of blocks reclaimed. */
 WFE_API size_t wfe_cleanup(wfe_thread_t *self);
 
@@ -276,9 +276,9 @@ WFE_API wfe_arena_t *wfe_arena_create(const wfe_config_t *config);
 /** Runs the destructors of retired blocks, even of those with a hold, but not of live ones. Then it
  * releases every block. No code of yours may be using the arena or its blocks; threads may still be
  * attached, idle or exiting. If another arena's destructor has retired or freed blocks of this one,
- * and their destructors are under way on that thread, the call waits for them. NULL is a no-op. The
- * default arena is refused with EINVAL. Inside a watchdog's poll, an arena that has a watchdog is
- * refused with EDEADLK. */
+ * and their destructors are under way on that thread, the call waits for them. For freed ones, that
+ * includes the destructor that freed them. NULL is a no-op. The default arena is refused with
+ * EINVAL. Inside a watchdog's poll, an arena that has a watchdog is refused with EDEADLK. */
 WFE_API void wfe_arena_destroy(wfe_arena_t *arena);
 
 /** Gives the arena behind wfe_malloc(). It has no limit and takes 1,024 threads.
@@ -447,7 +447,8 @@ WFE_INLINE void *wfe_protect_in(wfe_thread_t *self, const volatile void *source,
 
 /** Protects the block that @p pointer points into, as a hazard pointer does: load the pointer, call
  * this, then check with a sequentially consistent load that it is still linked. The slot pins that
- * one block, and nothing that it points to. @p pointer may dangle, and NULL clears the slot. */
+ * one block, and nothing that it points to. @p pointer may dangle, and NULL clears the slot. Each
+ * such protection makes cleanup slower for as long as it stands, so prefer wfe_hold() for long. */
 WFE_API void wfe_protect_value(wfe_thread_t *self, const void *pointer, wfe_slot_t *slot);
 
 /** Drops the reservation in one slot. */

@@ -170,6 +170,7 @@ struct record {
     void (*after_protect)(void *context); /* for tests; see wfe_protect_observe() */
     void *after_protect_context;
     _Atomic uint64_t nested_by; /* the clock once `nested` was published */
+    _Atomic uint64_t wakings;   /* that it is in the middle of; see dormant.h */
     struct ledger ledger;
     atomic_bool destroying; /* its thread is inside a retired block's destructor */
     struct cache cache;

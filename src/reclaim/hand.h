@@ -28,7 +28,7 @@ struct obstacle {
 struct cleaner {
     struct domain *domain;
     struct record *self; /* NULL for a guest */
-    bool gathers;        /* the call will run destructors, so it takes others' ready objects too */
+    bool gathers;        /* it moves others' ready objects to its own queue, to run them */
     uint64_t since;      /* unless NO_ERA, it wants no verdict from before the clock got here */
     uint64_t own_ready;  /* the objects from its own ring that it has put at the queue's front */
     /* Unless NULL, this hears of every obstacle. */

@@ -80,5 +80,6 @@ void wfe_record_forget_thread(struct record *self)
     wfe_cache_abandon(&self->cache);
     wfe_ring_take(&(struct cleaner){.domain = self->domain}, self, ring_end(self));
     self->judged = false;
+    counter_set(&self->wakings, 0);
     atomic_store(&self->destroying, false);
 }

@@ -57,12 +57,12 @@ void wfe_section_enter(struct record *self)
 
 /* A signal handler's inline path trusts an `unbounded` that it finds, so the record must be awake
  * by then. The fence makes the depth keep it so; it pairs with may_protect(). The handler may also
- * have interrupted a waking, which has cleared `drowsy` and not yet set the bit. Kept: the depth's
- * store is relaxed, so nothing else orders it before the load of `drowsy`. */
+ * have interrupted a waking, which has cleared `drowsy` and not yet changed the word. Kept: the
+ * depth's store is relaxed, so nothing else orders it before the load of `drowsy`. */
 static void wake_before_publishing(struct record *self)
 {
     full_fence();
-    if (is_drowsy(self) || is_dormant(self->domain, self->position)) {
+    if (is_drowsy(self) || counter_get(&self->wakings) != 0) {
         wfe_dormant_wake(self);
     }
 }

@@ -24,7 +24,7 @@ uint64_t wfe_destructors_time(void)
 
 /* Inside a destructor: has the cleaner's objects run later. A call's horizon in a further arena is
  * the moment at which it first gets there. Without a claim, they are left to the round. */
-static void put_off(const struct cleaner *cleaner)
+static void put_off(const struct cleaner *cleaner, bool on_request)
 {
     struct domain *const domain = cleaner->domain;
     struct call *const call = wfe_innermost->call;
@@ -32,7 +32,7 @@ static void put_off(const struct cleaner *cleaner)
     struct arena_claim *claim;
     if (level != NULL) {
         allow_more(&level->most, cleaner->own_ready);
-    } else if (!domain->defers_destructors &&
+    } else if ((on_request || !domain->defers_destructors) &&
                (claim = wfe_thread_claim(arena_of(domain))) != NULL) {
         if (claim->call != call->number || claim->domain != domain) {
             claim->most = WHOLE_QUEUE;
@@ -50,7 +50,7 @@ static void put_off(const struct cleaner *cleaner)
 void wfe_destructors_run(const struct cleaner *cleaner)
 {
     if (destructors_are_running()) {
-        put_off(cleaner);
+        put_off(cleaner, false);
     } else if (cleaner->gathers) {
         wfe_level_run(&(struct task){cleaner->domain, cleaner->self, .takes = true});
     }
@@ -58,12 +58,15 @@ void wfe_destructors_run(const struct cleaner *cleaner)
 
 void wfe_destructors_clean_up(struct domain *domain, struct record *self)
 {
-    struct cleaner cleaner = {domain, self, .gathers = !destructors_are_running()};
+    struct cleaner cleaner = {domain, self, .gathers = true};
     wfe_flush_all(&cleaner);
-    if (cleaner.gathers && ready_any(cleaner_home(&cleaner))) {
-        wfe_level_run(&(struct task){domain, self, .takes = true, .follows = true});
+    if (!ready_any(cleaner_home(&cleaner))) {
+        return;
+    }
+    if (destructors_are_running()) {
+        put_off(&cleaner, true);
     } else {
-        destructors_run(&cleaner);
+        wfe_level_run(&(struct task){domain, self, .takes = true, .follows = true});
     }
 }
 

@@ -161,6 +161,38 @@ static void an_arena_that_only_destructors_use_keeps_its_bound(void **state)
     }
 }
 
+static void ask_for_cleanup(void *block)
+{
+    if (*(const bool *)block) {
+        REQUIRE(wfe_watchdog_poll(parts, NULL) == 0);
+    } else {
+        job_cleanup(parts);
+    }
+    REQUIRE(fate == 0);
+}
+
+static void retire_parts(void *unused)
+{
+    (void)unused;
+    for (size_t i = 0; i < PARTS; i++) {
+        wfe_retire(watched(parts, &fate));
+    }
+}
+
+static void a_destructor_may_ask_for_deferred_destructors(void **state)
+{
+    (void)state;
+    for (unsigned round = 0; round < 4; round++) {
+        fate = 0;
+        parts = make_arena((wfe_config_t){.flags = WFE_DEFER_DESTRUCTORS});
+        watch(parts, (wfe_watchdog_config_t){0});
+        run_on_new_thread(retire_parts, NULL);
+        wfe_free(flagged(round < 2 ? owners : parts, ask_for_cleanup, round % 2 != 0));
+        assert_int_equal(fate, PARTS);
+        finish_arena(parts);
+    }
+}
+
 static _Thread_local wfe_thread_t *kept;
 
 static void keep_handle(void *generations)
@@ -227,6 +259,7 @@ int main(void)
         TEST(destroy_waits_for_destructors_that_are_under_way),
         TEST(destroy_does_not_wait_for_a_destructor_that_only_retired_there),
         TEST(an_arena_that_only_destructors_use_keeps_its_bound),
+        TEST(a_destructor_may_ask_for_deferred_destructors),
         TEST(a_handle_outlasts_the_call_in_which_it_was_given),
         TEST(a_handle_lasts_through_the_destroying_of_its_arena),
     };
