@@ -9,14 +9,16 @@
  *
  * With a timeout of 0, push and pop are wait-free for an attached thread. In a ::WFE_RESERVE arena
  * that includes their allocation, and their only system call is to wake a thread that waits. A
- * thread whose wait was cut off by fork() causes one such call in the child.
+ * thread whose wait was cut off by fork() causes one such call in the child. Like any call that
+ * allocates or retires, push and pop may run the destructors of the arena's retired blocks.
  *
  * With another timeout they sleep. A signal does not end the wait. The wait is a cancellation
  * point, and a call that is cancelled has no effect. Waiting threads are served in no set order.
  *
- * Besides the results listed, push and pop can fail as wfe_attach() does (EAGAIN, ENOMEM), with
- * ENOBUFS if the thread lacks two spare slots, and with EINVAL if the queue is NULL. A call that
- * fails changes nothing. ENOENT, ENOSPC and EPIPE leave errno and wfe_last_error() as they are.
+ * Create, push, pop and size attach the calling thread to the queue's arena. So besides the results
+ * listed, push and pop can fail as wfe_attach() does (EAGAIN, ENOMEM). They give ENOBUFS if the
+ * thread lacks spare slots (one for a push, two for a pop), and EINVAL if the queue is NULL. A call
+ * that fails changes nothing. ENOENT, ENOSPC and EPIPE leave errno and wfe_last_error() alone.
  */
 #ifndef WFE_QUEUE_H
 #define WFE_QUEUE_H
@@ -43,6 +45,12 @@ WFE_API wfe_queue_t *wfe_queue_create(wfe_arena_t *arena, size_t capacity);
  * Cannot fail. */
 WFE_API void wfe_queue_destroy(wfe_queue_t *queue);
 
+/** As wfe_queue_destroy(), but first calls @p visit, unless NULL, for each value that is left, from
+ * front to back. @p visit must not use the queue. Unlike popping those values, this also works on a
+ * thread that cannot attach. */
+WFE_API void wfe_queue_dispose(wfe_queue_t *queue, void (*visit)(void *value, void *context),
+                               void *context);
+
 /** Adds @p value at the back.
  * @param queue The queue.
  * @param value Any pointer.
@@ -51,9 +59,10 @@ WFE_API void wfe_queue_destroy(wfe_queue_t *queue);
  * call does not wait. */
 WFE_API int wfe_queue_push(wfe_queue_t *queue, void *value, int timeout_ms);
 
-/** Removes the value at the front. Needs no memory, so it works at the arena's limit.
+/** Removes the value at the front. On a thread that is attached already it needs no memory, so it
+ * works at the arena's limit.
  * @param queue The queue.
- * @param value Receives the value, unless it is NULL. It is written only on success.
+ * @param value Receives the value, and is written only on success. Pass NULL to drop the value.
  * @param timeout_ms The longest wait for a value: 0 is not at all, and below 0 is for ever.
  * @return 0; ENOENT if the queue is still empty; or EPIPE if it is empty and closed. */
 WFE_API int wfe_queue_pop(wfe_queue_t *queue, void **value, int timeout_ms);

@@ -68,8 +68,9 @@ inline int timeout_ms_of(std::chrono::duration<double, std::milli> timeout) noex
 
 /** A queue of T, as in <wfe/queue.h>. A T that is trivially copyable and no larger than a pointer
  * is stored in place. Any other takes a block of the arena, and is destroyed by the thread that
- * pops it. The values that are left at the end are destroyed too, provided that the thread can
- * attach to the arena. A queue that was moved from may only be assigned to or destroyed. */
+ * pops it. A push allocates that block first, so at the arena's limit it throws even if the queue
+ * is full or closed. The values that are left at the end are destroyed with the queue. A queue that
+ * was moved from may only be assigned to or destroyed. */
 template <class T>
 class queue
 {
@@ -77,7 +78,8 @@ class queue
                   "a queue's values must be move constructible and move assignable");
 
 public:
-    /** A longest wait: any std::chrono duration. Above 24 days, it is for ever. */
+    /** A longest wait: any std::chrono duration. Above 24 days, it is for ever. Unlike in C, one
+     * below 0 means no wait. */
     using duration = std::chrono::duration<double, std::milli>;
 
     /** Makes an empty queue, as wfe_queue_create(). */
@@ -87,7 +89,8 @@ public:
     }
 
     /** Adds @p value, and waits for room. A value that does not go in is left to the caller, also
-     * if the call throws or is cancelled. @return False if the queue is closed. */
+     * if the call throws or is cancelled. It is moved back for that, and is destroyed if that move
+     * throws. @return False if the queue is closed. */
     [[nodiscard]] bool push(T &&value)
     {
         return try_push(std::move(value), duration::max()) == queue_status::ok;
@@ -113,6 +116,8 @@ public:
             const queue_status status = push_word(block.release(), timeout);
             if (status == queue_status::ok) {
                 lent.release();
+            } else {
+                lent.give_back();
             }
             return status;
         }
@@ -169,16 +174,17 @@ private:
     struct queue_deleter {
         void operator()(wfe_queue_t *doomed) const noexcept
         {
-            if constexpr (!is_in_place) {
-                for (void *word = nullptr; wfe_queue_pop(doomed, &word, 0) == 0;) {
-                    box_deleter()(static_cast<T *>(word));
-                }
+            if constexpr (is_in_place) {
+                wfe_queue_destroy(doomed);
+            } else {
+                wfe_queue_dispose(
+                    doomed, [](void *word, void *) { box_deleter()(static_cast<T *>(word)); },
+                    nullptr);
             }
-            wfe_queue_destroy(doomed);
         }
     };
 
-    /* Has a value on its way in. Unless it is released, it moves the value back. */
+    /* Has a value on its way in, and gives it back if the push throws or is cancelled. */
     class loan
     {
     public:
@@ -188,10 +194,22 @@ private:
         }
         loan(const loan &) = delete;
         loan &operator=(const loan &) = delete;
-        ~loan() noexcept(std::is_nothrow_move_assignable_v<T>)
+        ~loan()
         {
-            if (box_ != nullptr) {
-                owner_ = std::move(*box_);
+#ifdef __cpp_exceptions
+            try {
+                give_back();
+            } catch (...) { /* NOLINT(bugprone-empty-catch): the first exception goes on */
+            }
+#else
+            give_back();
+#endif
+        }
+
+        void give_back()
+        {
+            if (const box refused = std::move(box_)) {
+                owner_ = std::move(*refused);
             }
         }
 

@@ -1,4 +1,5 @@
 /* One call at a time: values, capacity, close, and bad input. */
+#include "containers/queue/requests.h"
 #include "limits/rig.h"
 #include "support/queue_model.h"
 
@@ -40,6 +41,12 @@ static void every_pointer_is_a_value(void **state)
     finish_arena(arena);
 }
 
+static void pop_from_model(void *value, void *model)
+{
+    const linearize_op_t op = {.kind = QUEUE_POP, .result = queue_number(value)};
+    assert_true(queue_model.apply(model, &op));
+}
+
 static void run_against_model(wfe_arena_t *arena, uint64_t seed)
 {
     const size_t capacities[] = {0, 1, 2, 7, 100};
@@ -69,7 +76,8 @@ static void run_against_model(wfe_arena_t *arena, uint64_t seed)
         assert_true(queue_model.apply(&model, &op));
         assert_int_equal(wfe_queue_size(queue), strlen(model.values));
     }
-    wfe_queue_destroy(queue);
+    wfe_queue_dispose(queue, pop_from_model, &model);
+    assert_int_equal(strlen(model.values), 0);
 }
 
 static void generated_calls_match_the_model(void **state)
@@ -79,6 +87,67 @@ static void generated_calls_match_the_model(void **state)
     for (uint64_t seed = 0; seed < test_scaled(120); seed++) {
         run_against_model(arena, seed);
     }
+    finish_arena(arena);
+}
+
+static void add_up(void *value, void *sum)
+{
+    *(uintptr_t *)sum += (uintptr_t)value;
+}
+
+/* The state is that in the child of a fork, if a helper had just given the cell to a request. */
+static void dispose_finds_a_value_that_is_still_in_its_request(void **state)
+{
+    (void)state;
+    wfe_queue_t *const queue = wfe_queue_create(NULL, 0);
+    struct queue_call call = {.queue = queue};
+    assert_true(operation_begin(&call.op, NULL, PUSH_SLOTS));
+    wfe_queue_announce(queue, wfe_queue_own_request(&call), cell_encode((void *)7));
+    assert_true(cell_fill(queue->back->cells, wfe_queue_oldest_request(&call, NULL)));
+    operation_end(&call.op, PUSH_SLOTS);
+    uintptr_t sum = 0;
+    wfe_queue_dispose(queue, add_up, &sum);
+    assert_int_equal(sum, 7);
+}
+
+static struct {
+    wfe_queue_t *queue;
+    bool in_pop;
+    uintptr_t sum, nested;
+} shared;
+
+static void pop_from_destructor(void *block)
+{
+    (void)block;
+    void *value = NULL;
+    shared.nested += wfe_queue_pop(shared.queue, &value, 0) == 0 && shared.in_pop;
+    add_up(value, &shared.sum);
+}
+
+static void a_destructor_may_pop_within_a_pop(void **state)
+{
+    (void)state;
+    const uintptr_t values = 1000;
+    wfe_arena_t *const arena = make_arena((wfe_config_t){.flags = WFE_STRESS});
+    shared.queue = wfe_queue_make(arena, 0, (struct queue_tuning){2, QUEUE_TRIES, 0});
+    for (uintptr_t value = 1; value <= values; value++) {
+        assert_int_equal(wfe_queue_push(shared.queue, (void *)value, 0), 0);
+    }
+    for (int status = 0; status == 0;) {
+        void *const object = wfe_alloc_object(attached(arena), 8, pop_from_destructor);
+        job_stall(arena); /* so that the destructor is left for the pop */
+        wfe_retire(object);
+        job_clear(arena);
+        void *value = NULL;
+        shared.in_pop = true;
+        status = wfe_queue_pop(shared.queue, &value, 0);
+        shared.in_pop = false;
+        add_up(value, &shared.sum);
+    }
+    job_cleanup(arena);
+    assert_true(shared.nested > 0);
+    assert_int_equal(shared.sum, values * (values + 1) / 2);
+    wfe_queue_destroy(shared.queue);
     finish_arena(arena);
 }
 
@@ -179,6 +248,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_pointer_is_a_value),
         cmocka_unit_test(generated_calls_match_the_model),
+        cmocka_unit_test(dispose_finds_a_value_that_is_still_in_its_request),
+        cmocka_unit_test(a_destructor_may_pop_within_a_pop),
         cmocka_unit_test(refusals_change_nothing),
         cmocka_unit_test(a_huge_capacity_does_not_wrap),
         cmocka_unit_test(a_null_queue_is_refused),

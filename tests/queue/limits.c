@@ -204,12 +204,14 @@ static void requests_take_memory_only_for_threads_that_ask(void **state)
     };
     wfe_arena_t *const arena = make_arena((wfe_config_t){.max_threads = WFE_MAX_THREADS});
     wfe_queue_t *const queue = wfe_queue_create(arena, 0);
+    const uint64_t empty = test_stats(arena).live_bytes;
     static struct actor actors[THREADS];
     for (unsigned i = 0; i < THREADS; i++) {
         actor_start(&actors[i]);
         actor_run(&actors[i], push_with_help, queue);
+        const unsigned threads = i + 2; /* with this one */
+        assert_in_range(test_stats(arena).live_bytes - empty, 1, 40 * (threads > 8 ? threads : 8));
     }
-    assert_in_range(test_stats(arena).live_bytes, 0, EMPTY_BYTES + 40 * THREADS);
     for (unsigned i = 0; i < THREADS; i++) {
         void *value = NULL;
         assert_int_equal(wfe_queue_pop(queue, &value, 0), 0);

@@ -156,6 +156,53 @@ void a_move_that_throws_leaks_nothing(void **)
     assert_empty(arena);
 }
 
+class one_way
+{
+public:
+    one_way() = default;
+    one_way(one_way &&) = default;
+    // NOLINTNEXTLINE(performance-noexcept-move-constructor,bugprone-exception-escape)
+    one_way &operator=(one_way &&)
+    {
+        throw std::runtime_error("");
+    }
+
+private:
+    owner part_ = std::make_unique<counted>();
+};
+
+void a_move_back_that_throws_leaks_nothing(void **)
+{
+    const wfe::arena arena = stress_arena();
+    {
+        wfe::queue<one_way> queue(arena, 1);
+        assert_true(queue.push(one_way()));
+        assert_true(throws<std::runtime_error>([&] { (void)queue.try_push(one_way()); }));
+
+        wfe_thread_t *const self = wfe_attach(arena);
+        wfe_slot_t *const all = wfe_slots_take(self, WFE_SPARE_SLOTS);
+        assert_int_equal(error_of([&] { (void)queue.push(one_way()); }), ENOBUFS);
+        wfe_slots_return(self, all, WFE_SPARE_SLOTS);
+        assert_int_equal(counted::alive, 1);
+
+        one_way target;
+        assert_true(throws<std::runtime_error>([&] { (void)queue.try_pop(target); }));
+        assert_int_equal(counted::alive, 1);
+    }
+    assert_empty(arena);
+}
+
+void a_thread_that_cannot_attach_destroys_the_values(void **)
+{
+    wfe_config_t config{};
+    config.max_threads = 1;
+    const wfe::arena arena(config);
+    auto queue = std::make_unique<wfe::queue<owner>>(arena);
+    assert_true(queue->push(std::make_unique<counted>()));
+    std::thread([&queue] { queue.reset(); }).join();
+    assert_empty(arena);
+}
+
 void timeouts_round_up_and_saturate(void **)
 {
     assert_int_equal(wfe::detail::timeout_ms_of(1ns), 1);
@@ -194,6 +241,8 @@ int main()
         cmocka_unit_test(a_cancelled_push_gives_the_value_back),
         cmocka_unit_test(values_that_are_left_are_destroyed),
         cmocka_unit_test(a_move_that_throws_leaks_nothing),
+        cmocka_unit_test(a_move_back_that_throws_leaks_nothing),
+        cmocka_unit_test(a_thread_that_cannot_attach_destroys_the_values),
         cmocka_unit_test(timeouts_round_up_and_saturate),
         cmocka_unit_test(a_pipe_runs_until_it_is_closed),
     };

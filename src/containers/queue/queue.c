@@ -25,7 +25,8 @@
  * Segments are added at the end alone, so those that begin by a given index form a fixed set. It
  * has at most 2n members: the index's own, the front, and for each other thread one in which it has
  * a ticket and one that it is unlinking. Each pass of a search in front.c follows the passing, the
- * marking or the unlinking of a member, and visits no others. So a pop takes O(n^2) steps.
+ * marking or the unlinking of a member, and visits at most one segment beyond them. So a pop takes
+ * O(n^2) steps.
  *
  * Push is wait-free. A push that has lost QUEUE_TRIES rounds announces a numbered request. Whoever
  * fills a cell looks for requests after it has found that cell to be the frontier, and gives it to
@@ -40,8 +41,17 @@
  * before it answers "closed".
  *
  * Memory. A segment is unlinked once the front has passed it and its tickets are used, whatever
- * becomes of those before it. So a thread that stops for good keeps two segments, and what its two
- * slots pin. It takes with it the value of its ticket, if it has drawn one.
+ * becomes of those before it. So a pop that stops for good keeps the segment of its ticket, and one
+ * that it has yet to mark or to retire. One that it has marked stays as well, but only until a
+ * later one is unlinked. It takes with it the value of its ticket, if it has drawn one. A push
+ * keeps at most a spare segment and a table of requests. Beyond that, a call keeps what its slots
+ * pin.
+ *
+ * All of this counts calls that are under way, and takes each thread to have one. Two kinds of call
+ * add to n. A destructor's call may begin inside a pop that has a ticket, or a push that has a
+ * request. And a call that a fork has cut off stays under way in the child, while a new thread may
+ * get its thread's index. A push that finds its request in use for either reason sees that request
+ * through first, which can double its rounds.
  *
  * The arguments rest on one order of all accesses to the cells, the links, the three roots, `head`,
  * `notices` and the requests. So each of those is sequentially consistent, and pairs with all
@@ -83,8 +93,28 @@ wfe_queue_t *wfe_queue_create(wfe_arena_t *arena, size_t capacity)
                           (struct queue_tuning){QUEUE_CELLS, QUEUE_TRIES, QUEUE_POLLS});
 }
 
+/* A request's code is left in a cell only by a thread that a fork has cut off. Relaxed: as in
+ * wfe_queue_dispose(). */
+static void visit_values(wfe_queue_t *queue, struct segment *segment,
+                         void (*visit)(void *value, void *context), void *context)
+{
+    const uint64_t head = atomic_load_explicit(&queue->head, memory_order_relaxed);
+    for (uint64_t index = head > segment->first ? head : segment->first; index < segment->end;
+         index++) {
+        _Atomic uint64_t *const cell = segment_cell(segment, index);
+        uint64_t word = atomic_load_explicit(cell, memory_order_relaxed);
+        if (cell_is_request(word)) {
+            wfe_queue_resolve(queue, segment, index, word);
+            word = atomic_load_explicit(cell, memory_order_relaxed);
+        }
+        if (cell_has_value(word)) {
+            visit(cell_decode(segment_unescape(segment, index, word)), context);
+        }
+    }
+}
+
 /* Relaxed: the caller has ordered all other calls before this one. */
-void wfe_queue_destroy(wfe_queue_t *queue)
+void wfe_queue_dispose(wfe_queue_t *queue, void (*visit)(void *value, void *context), void *context)
 {
     if (queue == NULL) {
         return;
@@ -93,10 +123,18 @@ void wfe_queue_destroy(wfe_queue_t *queue)
     while (link_has_segment(link)) {
         struct segment *const segment = link_segment(link);
         link = atomic_load_explicit(&segment->next, memory_order_relaxed);
+        if (visit != NULL) {
+            visit_values(queue, segment, visit, context);
+        }
         wfe_free(segment);
     }
     wfe_queue_free_requests(queue);
     wfe_free(queue);
+}
+
+void wfe_queue_destroy(wfe_queue_t *queue)
+{
+    wfe_queue_dispose(queue, NULL, NULL);
 }
 
 void wfe_queue_close(wfe_queue_t *queue)

@@ -59,7 +59,7 @@ struct push_request *wfe_queue_own_request(const struct queue_call *call)
     return &winner[seat.offset];
 }
 
-/* Relaxed: as in wfe_queue_destroy(). */
+/* Relaxed: as in wfe_queue_dispose(). */
 void wfe_queue_free_requests(wfe_queue_t *queue)
 {
     for (unsigned table = 0; table < REQUEST_TABLES; table++) {
