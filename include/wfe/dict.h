@@ -15,8 +15,9 @@
  * until wfe_leave(). Outside a section, a value that a call gives may be reclaimed already.
  *
  * Near an arena's limit, a write that succeeds may have had an allocation refused: an insert tries
- * twice, and a table that cannot grow tries again every 64 keys. Each refusal counts in
- * wfe_stats::failed_allocs and changes wfe_last_error(). Only an insert's changes errno.
+ * twice, and a table that cannot grow tries again every 64 keys. One that is far too small also
+ * tries at each insert that follows a removal. Each refusal counts in wfe_stats::failed_allocs and
+ * changes wfe_last_error(). Only an insert's changes errno.
  *
  * The table stops growing at 2^31 buckets, and in a ::WFE_RESERVE arena at 2^27; more keys make it
  * slower. It keeps a word or two for each 512 buckets that it has ever had, and the call that

@@ -126,26 +126,30 @@ static void a_table_that_cannot_grow_still_takes_keys(void **state)
     destroy_both(arena, dict);
 }
 
-static void an_overloaded_table_refuses_keys_until_it_can_grow(void **state)
+/* No page is empty, so no segment fits. */
+static void check_fragmented_arena(unsigned flags)
+{
+    wfe_arena_t *const arena = new_arena((wfe_config_t){.limit_bytes = 1 << 20, .flags = flags});
+    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){0});
+    void **const all = hog(arena, 24);
+    const uint64_t blocks = test_stats(arena).live_blocks;
+    void **const rest = thin_out(all, 8);
+    const uint64_t room = blocks - test_stats(arena).live_blocks;
+    assert_true(room > 2000);
+    assert_int_equal(fill(dict, 0), room);
+    for (uint64_t key = 0; key < 100; key++) {
+        assert_int_equal(remove_number(dict, key), 0);
+        assert_int_equal(insert_number(dict, room + key), 0);
+    }
+    (void)thin_out(rest, 1);
+    destroy_both(arena, dict);
+}
+
+static void a_key_is_refused_only_if_its_entry_does_not_fit(void **state)
 {
     (void)state;
-    enum {
-        LAG = 64,
-        MOST_KEYS = 16 * 32 + LAG /* without a segment */
-    };
-    wfe_arena_t *const arena =
-        new_arena((wfe_config_t){.limit_bytes = 1 << 20, .flags = WFE_RESERVE});
-    wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){0});
-    void **const rest = thin_out(hog(arena, 24), 2);
-    assert_int_equal(fill(dict, 0), MOST_KEYS);
-    assert_int_equal(wfe_dict_put(dict, &(uint64_t){0}, sizeof(uint64_t), NULL, NULL, NULL), 0);
-    for (uint64_t key = 0; key < LAG; key++) {
-        assert_int_equal(remove_number(dict, key), 0);
-    }
-    assert_int_equal(fill(dict, MOST_KEYS), LAG);
-    (void)thin_out(rest, 1);
-    assert_true(fill(dict, MOST_KEYS + LAG) > 10 * MOST_KEYS);
-    destroy_both(arena, dict);
+    check_fragmented_arena(0);
+    check_fragmented_arena(WFE_RESERVE);
 }
 
 static void a_create_that_fails_keeps_nothing(void **state)
@@ -260,7 +264,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(at_the_limit_only_adding_fails),
         cmocka_unit_test(a_table_that_cannot_grow_still_takes_keys),
-        cmocka_unit_test(an_overloaded_table_refuses_keys_until_it_can_grow),
+        cmocka_unit_test(a_key_is_refused_only_if_its_entry_does_not_fit),
         cmocka_unit_test(a_create_that_fails_keeps_nothing),
         cmocka_unit_test(a_stalled_reader_pins_one_dictionarys_worth),
         cmocka_unit_test(a_slow_iteration_pins_no_more),

@@ -45,7 +45,7 @@ static void a_small_dictionary_and_short_keys_take_little_memory(void **state)
     wfe_dict_t *const dict = new_dict(arena, (wfe_dict_config_t){0});
     for (uint64_t keys = 1; keys <= COUNT; keys++) {
         assert_int_equal(insert_number(dict, keys), 0);
-        assert_true(keys >= LAG || dict->buckets == 0);
+        assert_int_equal(dict->buckets == 0, keys <= 16);
         assert_true(keys > 1 || test_stats(arena).live_bytes < 1024);
     }
     /* Three words for an entry, and two for its buckets. */

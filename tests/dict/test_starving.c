@@ -7,9 +7,7 @@ enum {
     LIMIT = 2 << 20,
     MOST_KEYS = LIMIT / 32,
     /* The table asks first from one key to a bucket on, but may have to wait for a free page. */
-    USUAL_KEYS_PER_BUCKET = 3,
-    /* Values of the entries' size class can take every page, and then keys must be refused. */
-    MOST_KEYS_PER_BUCKET = 16
+    MOST_KEYS_PER_BUCKET = 3
 };
 
 struct cache {
@@ -55,6 +53,7 @@ static bool free_value(const void *key, size_t key_size, void *value, void *cont
 static void run_cache(uint64_t seed)
 {
     static const size_t large_sizes[] = {1000, 4000, 15000, 30000};
+    /* 24 and 48 are of the size classes of entries, and so compete for the same pages. */
     static const size_t small_sizes[] = {0, 24, 48, 100};
     uint64_t random = seed;
     struct cache cache = {.owns_values = seed % 2 == 0,
@@ -67,8 +66,6 @@ static void run_cache(uint64_t seed)
     cache.dict = new_dict(
         cache.arena,
         (wfe_dict_config_t){.flags = cache.owns_values ? WFE_DICT_OWNS_VALUES : 0, .seed = seed});
-    const size_t entry = sizeof(struct dict_entry) + (cache.key_size == 8 ? 0 : cache.key_size);
-    const bool rivals = small != 0 && bytes_for(NULL, small) == bytes_for(NULL, entry);
     while (cache.oldest < 10) {
         store(&cache, large);
     }
@@ -77,8 +74,7 @@ static void run_cache(uint64_t seed)
     }
     const size_t keys = wfe_dict_size(cache.dict);
     assert_in_range(keys, MOST_KEYS / 16, MOST_KEYS);
-    if (keys >
-        (size_t)cache.dict->buckets * (rivals ? MOST_KEYS_PER_BUCKET : USUAL_KEYS_PER_BUCKET)) {
+    if (keys > (size_t)cache.dict->buckets * MOST_KEYS_PER_BUCKET) {
         fail_msg("seed %u: %zu keys in %u buckets", (unsigned)seed, keys, cache.dict->buckets);
     }
     if (!cache.owns_values) {

@@ -95,8 +95,8 @@ CONTAINER_INLINE int add(wfe_dict_t *dict, wfe_thread_t *self, struct dict_spot 
     const bool is_short = dict_is_short(dict, key_size);
     const size_t bytes = sizeof **spare + (is_short ? 0 : key_size);
     if (*spare == NULL &&
-        __builtin_expect(dict_is_starved(dict) || (*spare = wfe_alloc_block(self, bytes)) == NULL,
-                         0)) {
+        __builtin_expect(
+            dict_hint(&dict->starved) || (*spare = wfe_alloc_block(self, bytes)) == NULL, 0)) {
         return (*spare = allocate_unpinned(dict, self, bytes)) == NULL ? ENOMEM : AGAIN;
     }
     struct dict_entry *const entry = *spare;

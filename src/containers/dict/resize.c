@@ -16,9 +16,10 @@
  *
  * Near an arena's limit, entries would take each page that comes free before the table asked for
  * it: they ask at every insert, and their blocks are small. The chains would grow without end. So
- * once the table is behind, it asks first whenever an entry has just been refused. Even so, the
- * caller's own allocations may happen to take every page. As a last resort, keys are refused while
- * the table is overloaded and cannot grow: the caller then evicts until a page is free for it.
+ * once the table is behind, it asks first whenever an entry has just been refused. The caller's own
+ * allocations may still take every page, with no entry ever refused. So a *crowded* table also asks
+ * first after each removal. A key is never refused for the table's sake, since an arena may have
+ * room for any number of entries and yet no empty page.
  */
 #include "resize.h"
 
@@ -28,8 +29,8 @@ enum {
     /* With two buckets for each key, a lookup that succeeds reads about 1.25 entries. */
     BUCKETS_PER_KEY = 2,
     MOST_BUCKETS_PER_KEY = 4,
-    /* Beyond this the table is overloaded: a lookup that succeeds reads about 9 entries. */
-    MOST_KEYS_PER_BUCKET = 16,
+    /* A table that cannot grow is crowded if even a further segment would leave it above this. */
+    MOST_KEYS_PER_BUCKET = 2,
     /* How many buckets ahead a resize asks for the entries that it will read. */
     PREFETCH_BUCKETS = 16
 };
@@ -234,25 +235,17 @@ static size_t room_in(const wfe_dict_t *dict, uint32_t buckets)
     return buckets != 0 ? buckets : dict_starter_count(dict);
 }
 
-/* Relaxed: it is only a hint. */
-static void set_starved(wfe_dict_t *dict, bool starved)
-{
-    if (starved != dict_is_starved(dict)) {
-        atomic_store_explicit(&dict->starved, starved, memory_order_relaxed);
-    }
-}
-
 /* Kept: a lookup must see the smaller count before the segment that it gives up is taken away. */
-bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
+void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
 {
-    bool takes_keys = true;
+    bool crowded = false;
     const int saved_errno = errno;
     const size_t keys = wfe_dict_size(dict);
     uint32_t buckets = atomic_load(&dict->buckets);
     const uint32_t fewer = buckets - dict_segment_buckets(dict);
     if (keys * BUCKETS_PER_KEY > room_in(dict, buckets) && buckets < DICT_MAX_BUCKETS) {
-        takes_keys =
-            grow(dict, self, buckets) || keys <= room_in(dict, buckets) * MOST_KEYS_PER_BUCKET;
+        crowded = !grow(dict, self, buckets) &&
+                  keys > ((size_t)buckets + dict_segment_buckets(dict)) * MOST_KEYS_PER_BUCKET;
     } else if (buckets > dict->fewest_buckets && keys * MOST_BUCKETS_PER_KEY <= fewer &&
                atomic_compare_exchange_strong(&dict->buckets, &buckets, fewer)) {
         settle(dict, self, fewer, NULL);
@@ -261,11 +254,8 @@ bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self)
     if (atomic_load_explicit(&dict->first_hole, memory_order_relaxed) != 0) {
         mend_hole(dict, self);
     }
-    if (!takes_keys) {
-        set_starved(dict, true);
-    }
+    dict_set_hint(&dict->crowded, crowded);
     errno = saved_errno;
-    return takes_keys;
 }
 
 struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self, size_t bytes)
@@ -273,13 +263,12 @@ struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t 
     /* Relaxed: the review looks again. */
     const uint32_t buckets = atomic_load_explicit(&dict->buckets, memory_order_relaxed);
     const bool is_behind = wfe_dict_size(dict) > room_in(dict, buckets);
-    if (is_behind && !wfe_dict_review(dict, self)) {
-        errno = ENOMEM; /* the table's allocation has left the cause in wfe_last_error() */
-        return NULL;
+    if (is_behind) {
+        wfe_dict_review(dict, self);
     }
     struct dict_entry *const entry = wfe_alloc_block(self, bytes);
     /* A caller that is refused makes room, and comes back. */
-    set_starved(dict, is_behind && entry == NULL);
+    dict_set_hint(&dict->starved, is_behind && entry == NULL);
     return entry;
 }
 

@@ -8,19 +8,26 @@
  * wfe_dict_destroy() frees what was made. */
 bool wfe_dict_table_init(wfe_dict_t *dict, wfe_thread_t *self, size_t expected);
 
-/* Adds or removes one segment, if the number of keys calls for it. False if the table is
- * overloaded and cannot grow. It leaves errno alone. */
-bool wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self);
+/* Adds or removes one segment, if the number of keys calls for it. It leaves errno alone. */
+void wfe_dict_review(wfe_dict_t *dict, wfe_thread_t *self);
 
 /* Allocates an entry when memory is short, outside any section of the call. A table that has fallen
  * behind gets its turn first. On NULL, errno is ENOMEM. */
 struct dict_entry *wfe_dict_allocate_after_table(wfe_dict_t *dict, wfe_thread_t *self,
                                                  size_t bytes);
 
-/* Whether the next entry must come from that function. Relaxed: it is only a hint. */
-static inline bool dict_is_starved(const wfe_dict_t *dict)
+/* Reads `starved` or `crowded`. Relaxed: they are only hints. */
+static inline bool dict_hint(const atomic_bool *hint)
 {
-    return atomic_load_explicit(&dict->starved, memory_order_relaxed);
+    return atomic_load_explicit(hint, memory_order_relaxed);
+}
+
+/* Every call reads the hint's cache line, so this writes only a change. Relaxed: as above. */
+static inline void dict_set_hint(atomic_bool *hint, bool value)
+{
+    if (value != dict_hint(hint)) {
+        atomic_store_explicit(hint, value, memory_order_relaxed);
+    }
 }
 
 /* Counts a key that was added or removed, and now and then reviews the table's size. */
@@ -34,8 +41,11 @@ CONTAINER_INLINE void dict_count(wfe_dict_t *dict, wfe_thread_t *self, bool adde
     /* Relaxed: a tally orders nothing. */
     const uint64_t before =
         atomic_fetch_add_explicit(added ? &tally->added : &tally->removed, 1, memory_order_relaxed);
-    if (__builtin_expect(((before + 1) & dict->pace.review_mask) == 0, 0)) {
-        (void)wfe_dict_review(dict, self);
+    if (__builtin_expect(((before + 1) & dict->pace.review_mask) == 0, 0) ||
+        (annex == NULL && before == DICT_SMALL_KEYS)) {
+        wfe_dict_review(dict, self);
+    } else if (!added && __builtin_expect(dict_hint(&dict->crowded), 0)) {
+        dict_set_hint(&dict->starved, true);
     }
 }
 

@@ -101,8 +101,10 @@ enum {
      * size class. */
     DICT_INNER_DIRECTORIES = 8,
     DICT_INNER_PLACES = (1 << DICT_INNER_DIRECTORIES) - 1,
-    /* The first review comes at 64 keys, so a starter has about two at most. */
-    DICT_STARTERS = 32
+    DICT_STARTERS = 32,
+    /* With more keys, lookups in the starters are much slower than in a segment. So the key after
+     * these brings an early review. */
+    DICT_SMALL_KEYS = DICT_STARTERS / 2
 };
 
 struct dict_tally {
@@ -124,6 +126,7 @@ struct wfe_dict {
     struct dict_pace pace;
     bool owns_values;
     atomic_bool starved;   /* the table must get memory before the next entry does */
+    atomic_bool crowded;   /* it is far too small, and could not grow at its last review */
     uint32_t segment_mask; /* the bits of an index that pick a bucket within its segment */
     uint32_t fewest_buckets;
     _Atomic uint32_t first_hole; /* 0; or from this bucket on, a segment may be missing */
