@@ -97,6 +97,12 @@ public:
         wfe_retire(detail::erase_type(root_.exchange(fresh)));
     }
 
+    /** Likewise, so that @p value can be written in braces. */
+    void store(object_type &&value)
+    {
+        store<object_type>(std::move(value));
+    }
+
     /** Replaces the value with a changed one, and loses no other thread's change. Lock-free.
      *
      * @p change takes a `const T &` and returns the new value, or takes a `T &` to a private copy

@@ -215,6 +215,12 @@ public:
     {
     }
 
+    /** Makes a null root in the default arena. */
+    template <class Null, std::enable_if_t<std::is_null_pointer_v<Null>, int> = 0>
+    root(Null /* null */) noexcept : root()
+    {
+    }
+
     /** Waits until no helping thread reads this root. */
     ~root()
     {

@@ -35,7 +35,8 @@ namespace wfe
  *
  * A struct may break that rule if it has a union, a std::optional or a std::variant in it, and one
  * key would then make several entries. So the compiler warns of a key that it cannot see to be free
- * of them. Specialise this as std::true_type if you know better. */
+ * of them. Specialise this as std::true_type if you know better. The warning comes where a map is
+ * constructed, and compilers hide it if that is in a system header, as with std::make_unique(). */
 template <class Key>
 struct is_bytewise_key : std::false_type {
 };

@@ -83,6 +83,9 @@ void relay_visits(Iterate iterate, Visit visit)
  * on any thread, perhaps after the map. Threads share values, so changing one in place needs
  * synchronization of its own.
  *
+ * A thread's first call attaches it to the arena. That can fail in a full arena, even if the call
+ * itself needs no memory.
+ *
  * Each section that is passed in must be open, and of the map's arena, or the call throws. A map
  * that was moved from may only be assigned to or destroyed. Calls names the C map's functions. */
 template <class Key, class T, class Calls>
@@ -155,6 +158,12 @@ public:
         return add(raw, fresh).second;
     }
 
+    /** Likewise, so that @p value can be written in braces. */
+    bool insert(key_view key, std::remove_cv_t<T> &&value)
+    {
+        return insert<object_type>(key, std::move(value));
+    }
+
     /** As insert(). At the arena's limit, the section may pin the blocks that would make room.
      * @return The key's value, valid until the section ends, and whether it is the new one. */
     template <class... Args>
@@ -204,6 +213,12 @@ public:
         return !replaced;
     }
 
+    /** Likewise, so that @p value can be written in braces. */
+    bool insert_or_assign(key_view key, std::remove_cv_t<T> &&value)
+    {
+        return insert_or_assign<object_type>(key, std::move(value));
+    }
+
     /** Gives @p key a value that is built from @p args, if its value is still the object @p
      * expected, which the caller has in a section, a holder or a visit. @return Whether it did. */
     template <class... Args>
@@ -216,6 +231,12 @@ public:
         }
         [[maybe_unused]] void *const published = fresh.release();
         return true;
+    }
+
+    /** Likewise, so that @p value can be written in braces. */
+    bool replace(key_view key, const T *expected, std::remove_cv_t<T> &&value)
+    {
+        return replace<object_type>(key, expected, std::move(value));
     }
 
     /** Replaces the value of @p key with a changed one, as cell::update() does.
@@ -242,6 +263,13 @@ public:
             }
         }
         return true;
+    }
+
+    /** Likewise, so that @p value can be written in braces. */
+    template <class Change>
+    bool update_or_insert(key_view key, Change &&change, std::remove_cv_t<T> &&value)
+    {
+        return update_or_insert<Change &, object_type>(key, change, std::move(value));
     }
 
     /** Removes @p key. Needs no memory. @return Whether it was present. */
@@ -271,7 +299,7 @@ public:
 
     /** Calls `visit(key_view, T &)` for each entry, as wfe_dict_each() does. It returns nothing, or
      * false to stop, and may throw. Both arguments are valid until it returns; hold() keeps a value
-     * for longer. */
+     * for longer. A @p visit that takes a std::string gets a copy of the key. */
     template <class Visit>
     void for_each(Visit &&visit) const
     {
@@ -282,6 +310,12 @@ public:
     [[nodiscard]] std::size_t size() const noexcept
     {
         return Calls::size(handle());
+    }
+
+    /** Tells whether size() is 0. */
+    [[nodiscard]] bool empty() const noexcept
+    {
+        return size() == 0;
     }
 
 protected:
@@ -303,10 +337,12 @@ protected:
     template <class Call, class Visit>
     static void iterate(Call call, Visit &visit)
     {
+        using passed =
+            std::conditional_t<std::is_invocable_v<Visit &, key_view, T &>, key_view, const Key>;
         detail::relay_visits(
             call, [&visit](const void *raw, std::size_t size, void *value) -> bool {
-                key_view key = bytes::from(raw, size);
-                if constexpr (std::is_void_v<std::invoke_result_t<Visit &, key_view, T &>>) {
+                passed key(bytes::from(raw, size));
+                if constexpr (std::is_void_v<std::invoke_result_t<Visit &, passed &, T &>>) {
                     visit(key, *static_cast<T *>(value));
                     return true;
                 } else {

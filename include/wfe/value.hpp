@@ -48,6 +48,10 @@ T *build_changed(unpublished &block, const T &old, Change &change)
         std::invoke(change, *copy);
         return copy;
     } else {
+        using result = std::invoke_result_t<Change &, const T &>;
+        static_assert(std::is_same_v<std::remove_cv_t<result>, T> ||
+                          std::is_convertible_v<result, T>,
+                      "an update's function must return the new value, or nothing");
         T *const fresh = ::new (block.get()) T(std::invoke(change, old));
         mark_built<T, can_fail_in<T>>(fresh, true);
         return fresh;

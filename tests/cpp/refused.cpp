@@ -1,4 +1,6 @@
 // Uses that wfe.hpp must refuse at compile time, one for each macro.
+#include <vector>
+
 #include <wfe/wfe.hpp>
 
 bool misuse([[maybe_unused]] std::atomic<int *> &source, [[maybe_unused]] wfe::guard &guard)
@@ -9,6 +11,9 @@ bool misuse([[maybe_unused]] std::atomic<int *> &source, [[maybe_unused]] wfe::g
     return static_cast<bool>(guard);
 #elif defined(ARENA_AS_DELETER)
     wfe::retire(source.load(), wfe_default_arena());
+#elif defined(UPDATE_TO_A_SIZE)
+    wfe::cell<std::vector<int>> cell;
+    cell.update([](const std::vector<int> &numbers) { return numbers.size(); });
 #elif defined(TEMPORARY_ARENA)
     const wfe::section section{wfe::arena()};
 #elif defined(ARENA_DESTROYED_TWICE)

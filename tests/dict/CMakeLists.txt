@@ -3,6 +3,7 @@ wfe_add_test(test_dict_scan SOURCES test_scan.c LABELS valgrind)
 wfe_add_test(test_dict_limits SOURCES test_limits.c)
 wfe_add_test(cpp_keys SOURCES key_test.cpp LABELS valgrind)
 wfe_add_test(cpp_dict SOURCES dict_test.cpp LABELS valgrind)
+wfe_add_test(cpp_first SOURCES first_test.cpp LABELS valgrind)
 
 # These look inside, or make the segments tiny, so their own copy takes the place of the library's.
 file(GLOB dict_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/containers/dict/*.c)
