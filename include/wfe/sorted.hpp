@@ -55,30 +55,31 @@ public:
     using key_view = typename base::key_view;
 
     /** Some of a map's keys, and a direction. Each call on it gives another range, as in
-     * `map.from(10).below(20).reversed().for_each(visit)`. It copies its limits and reads nothing
-     * until for_each(), so it may be kept and used again, for as long as the map exists. */
+     * `map.from(10).below(20).reversed().for_each(visit)`. A limit never widens a range. It copies
+     * its limits and reads nothing until for_each(), so it may be kept and used again, for as long
+     * as the map exists. */
     class range
     {
     public:
-        /** The same range, but starting at @p key. */
+        /** The keys of this range that are not before @p key. */
         [[nodiscard]] range from(key_view key) const
         {
             return with(&range::low_, key, false);
         }
 
-        /** The same range, but starting after @p key. */
+        /** The keys of this range that are after @p key. */
         [[nodiscard]] range above(key_view key) const
         {
             return with(&range::low_, key, true);
         }
 
-        /** The same range, but ending at @p key. */
+        /** The keys of this range that are not after @p key. */
         [[nodiscard]] range up_to(key_view key) const
         {
             return with(&range::high_, key, false);
         }
 
-        /** The same range, but ending before @p key. */
+        /** The keys of this range that are before @p key. */
         [[nodiscard]] range below(key_view key) const
         {
             return with(&range::high_, key, true);
@@ -118,6 +119,18 @@ public:
         struct limit {
             std::conditional_t<std::is_same_v<Key, std::string>, std::string, bytes> key;
             bool exclusive;
+
+            [[nodiscard]] std::string_view text() const noexcept
+            {
+                return {static_cast<const char *>(key.data()), key.size()};
+            }
+
+            /* Whether a key with these bytes is beyond it, as a low or a high limit. */
+            [[nodiscard]] bool excludes(std::string_view other, bool is_low) const noexcept
+            {
+                const int order = other.compare(text());
+                return order == 0 ? exclusive : (order < 0) == is_low;
+            }
         };
 
         explicit range(wfe_sorted_t *map) noexcept : map_(map)
@@ -128,16 +141,18 @@ public:
                                  bool exclusive) const
         {
             range other = *this;
-            other.*side = limit{decltype(limit::key)(key), exclusive};
+            limit fresh{decltype(limit::key)(key), exclusive};
+            const std::optional<limit> &old = this->*side;
+            if (!old || !old->excludes(fresh.text(), side == &range::low_)) {
+                other.*side = std::move(fresh);
+            }
             return other;
         }
 
         [[nodiscard]] bool is_past_end(const void *key, std::size_t size) const noexcept
         {
             const limit &end = reverse_ ? *low_ : *high_;
-            const std::string_view last(static_cast<const char *>(end.key.data()), end.key.size());
-            const int order = std::string_view(static_cast<const char *>(key), size).compare(last);
-            return order == 0 ? end.exclusive : (order < 0) == reverse_;
+            return end.excludes({static_cast<const char *>(key), size}, reverse_);
         }
 
         int scan(detail::relay_t relay, void *context) const

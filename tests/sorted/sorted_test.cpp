@@ -1,4 +1,5 @@
 // wfe::sorted. The calls that it shares with wfe::dict are tested with that.
+#include <array>
 #include <map>
 #include <vector>
 
@@ -94,6 +95,34 @@ void a_prefix_is_a_range(void **)
         std::copy_if(all.rbegin(), all.rend(), std::back_inserter(expected),
                      [&prefix](const std::string &name) { return name.rfind(prefix, 0) == 0; });
         assert_true(keys_of<std::string>(map.starting_with(prefix).reversed()) == expected);
+        assert_true(keys_of<std::string>(map.starting_with(prefix).from("").reversed()) ==
+                    expected);
+    }
+}
+
+void a_second_limit_only_narrows(void **)
+{
+    wfe::sorted<int, int> map;
+    for (int key = -2; key <= 2; key++) {
+        map.insert(key, 0);
+    }
+    constexpr int limits = 4 * 3; // four calls, each with -1, 0 or 1
+    for (int choice = 0; choice < limits * limits; choice++) {
+        auto range = map.all();
+        std::vector<int> expected = keys_of<int>(map);
+        for (const int limit : {choice % limits, choice / limits}) {
+            const int at = limit / 4 - 1;
+            const int call = limit % 4;
+            range =
+                std::array{range.from(at), range.above(at), range.up_to(at), range.below(at)}.at(
+                    call);
+            const auto is_outside = [&](int key) {
+                return !std::array{key >= at, key > at, key <= at, key < at}.at(call);
+            };
+            expected.erase(std::remove_if(expected.begin(), expected.end(), is_outside),
+                           expected.end());
+        }
+        assert_true(keys_of<int>(range) == expected);
     }
 }
 
@@ -141,6 +170,7 @@ int main()
     const CMUnitTest tests[] = {
         cmocka_unit_test(ranges_are_as_in_a_map),
         cmocka_unit_test(a_prefix_is_a_range),
+        cmocka_unit_test(a_second_limit_only_narrows),
         cmocka_unit_test(prices_are_ordered_as_numbers),
         cmocka_unit_test(a_visitor_may_throw_and_a_full_arena_still_serves),
     };
