@@ -8,11 +8,12 @@
  * leave the caller's slots alone. Besides the results listed, each can fail as wfe_attach() does
  * (EAGAIN, ENOMEM), and with EINVAL for a key that is longer than ::WFE_SORTED_MAX_KEY, or NULL
  * with a size above 0. One that fails changes nothing. Out-parameters may be NULL, and are written
- * only on success unless a function says otherwise.
+ * only on success unless a function says otherwise. ENOENT, EEXIST and ECANCELED are answers, and
+ * set neither errno nor wfe_last_error().
  *
  * Suppose that the values are blocks of the map's arena, and are retired only after they have left
  * it. Then each value that a call stores or gives inside the caller's section stays valid until
- * wfe_leave().
+ * wfe_leave(). Outside a section, a value that a call gives may be reclaimed already.
  */
 #ifndef WFE_SORTED_H
 #define WFE_SORTED_H
@@ -39,7 +40,7 @@ enum {
 enum {
     /** Each value is NULL, or a block of its arena that is stored under one key only. The map
      * retires it when it is removed or gives way to another, and at wfe_sorted_destroy(). A value
-     * that a call did not store is still the caller's. */
+     * that a call did not store is still the caller's. One that is stored over itself stays. */
     WFE_SORTED_OWNS_VALUES = 1
 };
 
@@ -64,7 +65,8 @@ typedef struct wfe_sorted_config {
  * @return The map, or NULL: with EINVAL for a bad config, or with ENOMEM or EAGAIN. */
 WFE_API wfe_sorted_t *wfe_sorted_create(wfe_arena_t *arena, const wfe_sorted_config_t *config);
 
-/** Frees the map, and retires its values if it owns them. Neither another thread nor a destructor
+/** Frees the map, and retires its values if it owns them. Otherwise free them first, with
+ * wfe_sorted_scan(). Neither another thread nor a destructor
  * may be using it. NULL is a no-op. Cannot fail. */
 WFE_API void wfe_sorted_destroy(wfe_sorted_t *map);
 
@@ -108,7 +110,7 @@ WFE_API size_t wfe_sorted_size(const wfe_sorted_t *map);
  * no key twice. Each entry is read after the visit before it has returned, and had that value then.
  * @p visit may use the map and may take its time: it runs in no section but the caller's. Its key,
  * which is 8-byte aligned, and a value that is a block of the map's arena are valid until it
- * returns.
+ * returns. It must not be left by longjmp().
  *
  * @param map The map.
  * @param from The scan starts at the first key that is not before this one, or in reverse at the
@@ -118,8 +120,8 @@ WFE_API size_t wfe_sorted_size(const wfe_sorted_t *map);
  * @param visit Gets the key, its size, its value and @p context.
  * @param context Anything.
  * @return 0, also if @p visit stopped it; EINVAL if @p visit is NULL or a flag is unknown; or
- * ENOBUFS if the thread does not have two spare slots. Needs no memory, and never fails after the
- * first visit. */
+ * ENOBUFS if the thread does not have two spare slots, as when scans nest very deep. Needs no
+ * memory, and never fails after the first visit. */
 WFE_API int wfe_sorted_scan(wfe_sorted_t *map, const void *from, size_t from_size, unsigned flags,
                             bool (*visit)(const void *key, size_t key_size, void *value,
                                           void *context),

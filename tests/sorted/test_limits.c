@@ -115,6 +115,29 @@ static void at_the_limit_only_adding_fails_and_removing_makes_room(void **state)
     }
 }
 
+/* Keys that came in order fill their leaves, so no two of those fit in one afterwards. */
+static void removals_that_are_spread_thinly_make_room(void **state)
+{
+    (void)state;
+    static const uint64_t steps[] = {3, 4, 10};
+    for (unsigned run = 0; run < 6; run++) {
+        const wfe_config_t config = {.limit_bytes = LIMIT / 2,
+                                     .flags = run % 4 != 0 ? WFE_RESERVE : 0};
+        const struct subject s = open_subject(config, run < 3 ? 8 : 24, 1);
+        const uint64_t step = steps[run % 3];
+        const uint64_t count = fill(&s, 0);
+        void **const taken = hog(s.arena, NULL);
+        remove_range(&s, 0, count, step);
+        const uint64_t more = fill(&s, count);
+        assert_true(more >= count / step / 2);
+        for (uint64_t i = 0; i < count + more; i++) {
+            assert_int_equal(has_padded(s.map, i, s.size), i >= count || i % step != 0);
+        }
+        free_list(taken);
+        end_map(s.arena, s.map);
+    }
+}
+
 static void a_cache_at_the_limit_keeps_its_size(void **state)
 {
     (void)state;
@@ -283,6 +306,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(at_the_limit_only_adding_fails_and_removing_makes_room),
+        cmocka_unit_test(removals_that_are_spread_thinly_make_room),
         cmocka_unit_test(a_cache_at_the_limit_keeps_its_size),
         cmocka_unit_test(removing_makes_room_for_others),
         cmocka_unit_test(room_comes_back_after_removals_that_could_not_merge),

@@ -42,6 +42,7 @@ struct sorted_node {
         const struct sorted_node *sources[2]; /* a leaf's; see values.c */
         struct {                              /* an inner node's */
             unsigned height;                  /* 1 is just above the leaves */
+            _Atomic uint32_t pack_hints;      /* a second set of hints; see tidy.c */
             uint64_t prefix_end; /* the last eight bytes of its prefix, or all of them */
         };
     };

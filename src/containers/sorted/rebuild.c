@@ -162,6 +162,7 @@ static struct sorted_node *build(struct change *change, const struct sorted_entr
     node->skip = (uint16_t)common_prefix(keys, key_count);
     if (is_inner) {
         node->height = change->height;
+        atomic_init(&node->pack_hints, change->height == 1 ? 1 : ALL_HINTS);
     } else {
         node->sources[0] = change->old.nodes[0];
         node->sources[1] = change->old.nodes[1];
@@ -397,36 +398,52 @@ int wfe_sorted_purge(struct sorted_job *job)
     return deal(&change, change.list.count) ? climb(&change) : SORTED_SHORT;
 }
 
+/* Lists the entries of the change's node, and of its neighbour under the parent's link `index`. */
+static int gather_pair(struct change *change, struct sorted_node *neighbour, unsigned index)
+{
+    struct sorted_node *const own = change->old.nodes[0];
+    change->old = index < change->first ? (struct pair){2, {neighbour, own}}
+                                        : (struct pair){2, {own, neighbour}};
+    change->first = (unsigned)size_min(index, change->first);
+    const struct sorted_node *const parent = change->job->path.nodes[change->height + 1];
+    if (!stock_nodes(change->job, 2)) {
+        return SORTED_SHORT;
+    }
+    for (unsigned i = 0; i < 2; i++) {
+        const struct sorted_node *const node = change->old.nodes[i];
+        if (change->height != 0) {
+            freeze(node);
+            gather_links(&change->list, node, 0, node->keys + 1U);
+        } else if (!gather_keys(change, i, 0, node->keys)) {
+            return SORTED_AGAIN;
+        }
+    }
+    /* The parent's key between the two moves down, unless they are leaves. */
+    if (change->height != 0) {
+        struct sorted_entry *const joint = &change->list.entries[change->old.nodes[0]->keys + 1];
+        *joint = entry_in(parent, change->first, joint->word);
+    } else {
+        discard(change, ref_block(node_ref(parent, change->first)));
+    }
+    return 0;
+}
+
 int wfe_sorted_merge(struct sorted_job *job, unsigned height, struct sorted_node *neighbour,
                      unsigned index, unsigned slack)
 {
     struct change change;
     change_begin(&change, job, height);
-    struct sorted_node *const own = change.old.nodes[0];
-    change.old = index < change.first ? (struct pair){2, {neighbour, own}}
-                                      : (struct pair){2, {own, neighbour}};
-    change.first = (unsigned)size_min(index, change.first);
-    const struct sorted_node *const parent = job->path.nodes[height + 1];
-    if (!stock_nodes(job, 2)) {
-        return SORTED_SHORT;
-    }
-    for (unsigned i = 0; i < 2; i++) {
-        const struct sorted_node *const node = change.old.nodes[i];
-        if (height != 0) {
-            freeze(node);
-            gather_links(&change.list, node, 0, node->keys + 1U);
-        } else if (!gather_keys(&change, i, 0, node->keys)) {
-            return SORTED_AGAIN;
-        }
-    }
-    /* The parent's key between the two moves down, unless they are leaves. */
-    if (height != 0) {
-        struct sorted_entry *const joint = &change.list.entries[change.old.nodes[0]->keys + 1];
-        *joint = entry_in(parent, change.first, joint->word);
-    } else {
-        discard(&change, ref_block(node_ref(parent, change.first)));
-    }
-    return deal_evenly(&change, slack) ? climb(&change) : SORTED_SHORT;
+    const int status = gather_pair(&change, neighbour, index);
+    return status != 0 ? status : deal_evenly(&change, slack) ? climb(&change) : SORTED_SHORT;
+}
+
+int wfe_sorted_pack(struct sorted_job *job, struct sorted_node *next, unsigned keys)
+{
+    struct change change;
+    change_begin(&change, job, 0);
+    const int status = gather_pair(&change, next, change.first + 1);
+    const unsigned cut = (unsigned)size_min(keys, change.list.count);
+    return status != 0 ? status : deal(&change, cut) ? climb(&change) : SORTED_SHORT;
 }
 
 /* Kept: as in commit(), the CAS hands the child on to searches, which no longer pass its link. */

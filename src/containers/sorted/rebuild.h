@@ -26,6 +26,9 @@ int wfe_sorted_purge(struct sorted_job *job);
 int wfe_sorted_merge(struct sorted_job *job, unsigned height, struct sorted_node *neighbour,
                      unsigned index, unsigned slack);
 
+/* Fills the leaf to `keys` keys from the `next` one under its parent, which keeps any others. */
+int wfe_sorted_pack(struct sorted_job *job, struct sorted_node *next, unsigned keys);
+
 /* Makes the root's only child the root. That must be an inner node. */
 int wfe_sorted_lower_root(struct sorted_job *job);
 

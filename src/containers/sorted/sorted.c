@@ -55,6 +55,7 @@ static void init_node(struct sorted_node *node, const struct sorted_node *child)
     node->key_size = SLICE_BYTES;
     node->skip = 0;
     node->height = child != NULL;
+    atomic_init(&node->pack_hints, 0);
     node_set_keys(node, 0);
     atomic_init(&node->narrow.words[0], (uintptr_t)child);
 }

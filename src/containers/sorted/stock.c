@@ -91,11 +91,8 @@ void wfe_sorted_return_nodes(struct sorted_job *job)
     job->borrowed = false;
 }
 
-void wfe_sorted_job_end(struct sorted_job *job)
+void wfe_sorted_replace_spares(struct sorted_job *job)
 {
-    const int saved_errno = errno;
-    wfe_free_block(job->self, job->key.block);
-    wfe_free_block(job->self, job->separator.block);
     for (unsigned i = 0; i < job->spares_wanted; i++) {
         if (has_spare(job->map, i)) {
             continue;
@@ -108,6 +105,14 @@ void wfe_sorted_job_end(struct sorted_job *job)
         }
         lend(job, i);
     }
+}
+
+void wfe_sorted_job_end(struct sorted_job *job)
+{
+    const int saved_errno = errno;
+    wfe_free_block(job->self, job->key.block);
+    wfe_free_block(job->self, job->separator.block);
+    wfe_sorted_replace_spares(job);
     wfe_sorted_return_nodes(job);
     errno = saved_errno;
 }

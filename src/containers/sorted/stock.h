@@ -81,6 +81,9 @@ bool wfe_sorted_restock(struct sorted_job *job);
 /* Empties the stock of nodes, into the map's spares as far as it wants any. */
 void wfe_sorted_return_nodes(struct sorted_job *job);
 
+/* Outside the job's section: replaces spares that are missing, or puts the map in debt. */
+void wfe_sorted_replace_spares(struct sorted_job *job);
+
 /* Outside the job's section: frees the stock, and replaces spares that are missing. */
 void wfe_sorted_job_end(struct sorted_job *job);
 
