@@ -124,12 +124,12 @@ static void a_stalled_call_keeps_little(void **state)
 {
     (void)state;
     for (unsigned nth = 2 * QUEUE_CELLS - 1; nth < 2 * QUEUE_CELLS + 10; nth++) {
-        wfe_arena_t *const arena =
-            make_arena((wfe_config_t){.limit_bytes = MIB, .max_threads = 2, .flags = WFE_RESERVE});
+        wfe_arena_t *const arena = make_arena(
+            (wfe_config_t){.limit_bytes = MIB / 2, .max_threads = 2, .flags = WFE_RESERVE});
         wfe_queue_t *const queue = wfe_queue_create(arena, 0);
         wfe_stall_t *const stall = wfe_stall_begin(arena, nth, pass_twice_a_segment, queue);
         assert_non_null(stall);
-        pass(queue, test_scaled(MIB / 4)); /* twice what the arena holds */
+        pass(queue, test_scaled(MIB / 8)); /* twice what the arena holds */
         job_cleanup(arena);
         const wfe_stats_t stats = test_stats(arena);
         assert_in_range(stats.live_bytes, 0, EMPTY_BYTES + 3 * SEGMENT_BYTES);

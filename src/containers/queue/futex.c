@@ -29,9 +29,10 @@ uint64_t wfe_futex_deadline(int timeout_ms)
 }
 
 /* syscall() is no cancellation point, so cancellation is asynchronous for its length. Not inlined:
- * with -fexceptions, a cleanup handler covers only calls that may throw, and syscall() is none. */
-__attribute__((noinline)) static void sleep_until(_Atomic uint32_t *word, uint32_t expected,
-                                                  uint64_t deadline)
+ * with -fexceptions, a cleanup handler covers only calls that may throw, and syscall() is none. Not
+ * sanitized: a cancellation would leave the poison of this frame on the stack. */
+__attribute__((noinline, no_sanitize_address)) static void
+sleep_until(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline)
 {
     const struct timespec until = {(time_t)(deadline / NANOSECONDS_PER_SECOND),
                                    (long)(deadline % NANOSECONDS_PER_SECOND)};
