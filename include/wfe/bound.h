@@ -19,7 +19,10 @@ enum {
      * They pin all that is retired meanwhile, so wfe_workload::stall_bytes must be given. */
     WFE_HAS_LONG_SECTIONS = 0x200,
     /** The blocks have any mix of sizes from 16 bytes up to wfe_workload::block_size. */
-    WFE_MIXED_SIZES = 0x400
+    WFE_MIXED_SIZES = 0x400,
+    /** Some readers walk, with wfe_follow() or in a sorted map. One that stalls also pins what is
+     * retired in the next 16 eras. */
+    WFE_HAS_WALKS = 0x800
 };
 
 /** What a program does with one arena. Zero the whole struct first. */
@@ -54,8 +57,9 @@ typedef struct wfe_workload {
         /** The most bytes, as asked for, of blocks with destructors that destructors retire during
          * one call of the library, summed over the threads that do so at one time. Those wait until
          * the destructor that retired them has returned. A deferred call counts as a destructor,
-         * and as such a block of 16 bytes. Plain blocks and wfe_free() do not count. Unless it is
-         * 0, it needs ::WFE_HAS_DESTRUCTORS. */
+         * and as such a block of 16 bytes. Plain blocks do not count. Objects that a destructor
+         * frees wait too, but count in wfe_workload::live_bytes. Unless it is 0, it needs
+         * ::WFE_HAS_DESTRUCTORS. */
         size_t destructor_bytes;
     };
 } wfe_workload_t;

@@ -150,9 +150,9 @@ WFE_INLINE bool wfe_in_section(const wfe_thread_t *self);
  * A retired block's destructor runs on any thread, inside a call that allocates, retires, frees,
  * ends a hold, cleans up or waits in wfe_barrier(). A thread that retires such a block after a
  * pause of about 50 microseconds runs its destructor in that call, unless a reader pins it. That
- * call also runs those that other threads left behind when they paused. A burst leaves its last
- * eighth behind, and a long one at most two batches. Among more than 12 busy threads it may leave
- * more: up to a batch for each.
+ * call also runs those that other threads left behind when they paused, and up to 256 whose reader
+ * has moved on. A burst leaves its last eighth behind, and a long one at most two batches. Among
+ * more than 12 busy threads it may leave more: up to a batch for each.
  *
  * A destructor must return, or wfe_barrier() never ends. So its thread cannot be cancelled
  * meanwhile. While it blocks, it holds up at most 7 other destructors, and those of the blocks that

@@ -10,6 +10,7 @@
 #include "heap/large.h"
 #include "platform/error.h"
 #include "reclaim/crowd.h"
+#include "reclaim/lease.h"
 #include "reclaim/round.h"
 
 enum {
@@ -22,7 +23,7 @@ enum {
     /* Alignments that wfe_limit_for() allows for unasked. */
     LINE_ALIGNMENT = CACHE_LINE,
     QUARTER_ALIGNMENT = 256,
-    KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS | WFE_MIXED_SIZES
+    KNOWN_FLAGS = WFE_HAS_DESTRUCTORS | WFE_HAS_LONG_SECTIONS | WFE_MIXED_SIZES | WFE_HAS_WALKS
 };
 
 /* Large enough for any product below, so that one check at the end catches every overflow. */
@@ -61,7 +62,7 @@ static bool check(const wfe_workload_t *workload)
     } else if ((workload->flags & ~KNOWN_FLAGS) != 0) {
         wfe_fail(EINVAL,
                  "workload.flags is %u: it may combine WFE_HAS_DESTRUCTORS, "
-                 "WFE_HAS_LONG_SECTIONS and WFE_MIXED_SIZES",
+                 "WFE_HAS_LONG_SECTIONS, WFE_MIXED_SIZES and WFE_HAS_WALKS",
                  (unsigned)workload->flags);
     } else if ((workload->flags & WFE_HAS_LONG_SECTIONS) != 0 && workload->stall_bytes == 0) {
         wfe_fail(EINVAL, "workload.stall_bytes is 0: nothing else bounds WFE_HAS_LONG_SECTIONS");
@@ -164,7 +165,8 @@ static total_t retired_bound(const wfe_workload_t *workload, const struct footpr
     /* What was alive in an era is what was live at its end, and at most a batch from each thread.
      * A walker also pins what is born in the eras of its grace; see crowd.h for their length. */
     const total_t alive_in_era = footprint->live_bytes + batches;
-    const total_t grace = WALK_GRACE * total_max(batch, batches / (CROWD_SHARE + 1));
+    const total_t era = total_max(batch, batches / (CROWD_SHARE + 1));
+    const total_t grace = (workload->flags & WFE_HAS_WALKS) != 0 ? WALK_GRACE * era : 0;
     /* A thread that stalls inside the library also holds up a parked list, which may be a walker's.
      * Or else it holds two eras: as a helper, a claim's and a handover's. */
     const total_t inside = alive_in_era + total_max(alive_in_era, grace);
@@ -178,8 +180,12 @@ static total_t retired_bound(const wfe_workload_t *workload, const struct footpr
         stalled = (workload->flags & WFE_HAS_LONG_SECTIONS) != 0 ? meanwhile
                                                                  : total_min(stalled, meanwhile);
     }
-    const total_t kept = stalled + leases * (alive_in_era + grace) + footprint->hold_bytes +
-                         footprint->destructor_bytes + BACKLOG_BATCHES * batches;
+    /* The lease of a walk or an unbounded section also pins new blocks, until it is revoked. */
+    const bool leases_reach = (workload->flags & (WFE_HAS_WALKS | WFE_HAS_LONG_SECTIONS)) != 0;
+    const total_t leased =
+        leases * alive_in_era + (leases > 0 && leases_reach ? LEASE_ERAS * era : 0);
+    const total_t kept = stalled + leased + footprint->hold_bytes + footprint->destructor_bytes +
+                         BACKLOG_BATCHES * batches;
     return kept * (PAY_RATE + 1) / (PAY_RATE - 1);
 }
 

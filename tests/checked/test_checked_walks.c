@@ -176,7 +176,8 @@ static void stall_again_and_again(bool limited)
     const wfe_workload_t workload = {.live_bytes = 2 * (size_t)LARGE_BYTES,
                                      .block_size = LARGE_BYTES,
                                      .threads = 1,
-                                     .stalled_readers = 1};
+                                     .stalled_readers = 1,
+                                     .flags = WFE_HAS_WALKS};
     const size_t limit = wfe_limit_for(&workload);
     wfe_arena_t *const arena =
         wfe_arena_create(&(wfe_config_t){.limit_bytes = limited ? limit : 0, .flags = WFE_STRESS});

@@ -127,7 +127,11 @@ static void only_a_lasting_refusal_ends_leases(void **state)
 static void retiring_alone_ends_an_idle_thread_s_lease(void **state)
 {
     (void)state;
-    const wfe_workload_t workload = {.block_size = 40, .threads = 2, .idle_readers = 1};
+    const wfe_workload_t workload = {.block_size = 40,
+                                     .threads = 2,
+                                     .idle_readers = 1,
+                                     .stall_bytes = 40,
+                                     .flags = WFE_HAS_LONG_SECTIONS};
     job_fn *const leases[] = {job_lease, job_lease_unbounded};
     for (size_t i = 0; i < COUNT_OF(leases); i++) {
         struct actor reader;

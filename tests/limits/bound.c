@@ -198,6 +198,24 @@ static void assert_refused(const wfe_workload_t *workload, int code, const char 
     assert_failure(code, words);
 }
 
+/* A program that sizes a reserved arena by these gets no larger one from a newer library. The
+ * figures are those of version 1.1. */
+static void the_bound_is_no_looser_than_it_was(void **state)
+{
+    (void)state;
+    static const struct {
+        wfe_workload_t workload;
+        size_t bound;
+    } cases[] = {
+        {{.live_bytes = 256, .block_size = 64, .threads = 1, .stalled_readers = 1}, 144640},
+        {{.live_bytes = 1 << 20, .block_size = 8000, .threads = 4, .idle_readers = 4}, 22249813},
+        {{.live_bytes = 1 << 20, .block_size = 24, .threads = 200, .stalled_readers = 200},
+         1782041600}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        assert_in_range(wfe_retired_bound(&cases[i].workload), cases[i].bound / 2, cases[i].bound);
+    }
+}
+
 static void a_bad_workload_is_refused_by_field(void **state)
 {
     (void)state;
@@ -319,6 +337,7 @@ int main(void)
         cmocka_unit_test(forty_readers_stall_in_different_eras),
         cmocka_unit_test(a_mix_that_shifts_fits_the_sum_of_its_peaks),
         cmocka_unit_test(a_mix_fits_whichever_of_its_sizes_is_used),
+        cmocka_unit_test(the_bound_is_no_looser_than_it_was),
         cmocka_unit_test(a_bad_workload_is_refused_by_field),
         cmocka_unit_test(each_field_moves_the_bound_as_stated),
         cmocka_unit_test(the_live_bytes_fit_with_destructors_and_alignment),

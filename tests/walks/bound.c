@@ -90,7 +90,8 @@ static void run_trial(uint64_t seed)
     const wfe_workload_t workload = {.live_bytes = (count + 1) * node_bytes,
                                      .block_size = node_bytes,
                                      .threads = walkers + 1,
-                                     .stalled_readers = walkers};
+                                     .stalled_readers = walkers,
+                                     .flags = WFE_HAS_WALKS};
     open_list((wfe_config_t){.limit_bytes = wfe_limit_for(&workload), .flags = flags}, count,
               node_bytes);
     wfe_peak_start(list.arena);
@@ -147,7 +148,8 @@ static void stall_on_one_node(unsigned writers, unsigned walkers, unsigned flags
     const wfe_workload_t workload = {.live_bytes = 48,
                                      .block_size = 24,
                                      .threads = 1 + writers + walkers,
-                                     .stalled_readers = walkers};
+                                     .stalled_readers = walkers,
+                                     .flags = WFE_HAS_WALKS};
     open_list(
         (wfe_config_t){.limit_bytes = flags != 0 ? wfe_limit_for(&workload) : 0, .flags = flags}, 1,
         24);
