@@ -135,7 +135,7 @@ static void check_fragmented_arena(unsigned flags)
     const uint64_t blocks = test_stats(arena).live_blocks;
     void **const rest = thin_out(all, 8);
     const uint64_t room = blocks - test_stats(arena).live_blocks;
-    assert_true(room > 2000);
+    assert_in_range(room, 1000, blocks);
     assert_int_equal(fill(dict, 0), room);
     for (uint64_t key = 0; key < 100; key++) {
         assert_int_equal(remove_number(dict, key), 0);

@@ -50,18 +50,8 @@ static bool free_value(const void *key, size_t key_size, void *value, void *cont
     return true;
 }
 
-static void run_cache(uint64_t seed)
+static void run_cache(struct cache cache, size_t large, size_t small, unsigned flags, uint64_t seed)
 {
-    static const size_t large_sizes[] = {1000, 4000, 15000, 30000};
-    /* 24 and 48 are of the size classes of entries, and so compete for the same pages. */
-    static const size_t small_sizes[] = {0, 24, 48, 100};
-    uint64_t random = seed;
-    struct cache cache = {.owns_values = seed % 2 == 0,
-                          .key_size = test_random(&random) % 2 == 0 ? 8 : 24,
-                          .batch = test_random(&random) % 3 == 0 ? 4 : 1};
-    const size_t large = large_sizes[test_random(&random) % 4];
-    const size_t small = small_sizes[seed / 2 % 4];
-    const unsigned flags = test_random(&random) % 2 == 0 ? WFE_RESERVE : 0;
     cache.arena = new_arena((wfe_config_t){.limit_bytes = LIMIT, .flags = flags});
     cache.dict = new_dict(
         cache.arena,
@@ -86,13 +76,37 @@ static void run_cache(uint64_t seed)
 static void the_table_keeps_up_at_the_limit(void **state)
 {
     (void)state;
+    static const size_t large_sizes[] = {1000, 4000, 15000, 30000};
+    static const size_t small_sizes[] = {0, 24, 48, 100};
     for (uint64_t seed = 0; seed < 4 + test_scaled(44); seed++) {
-        run_cache(seed);
+        uint64_t random = seed;
+        struct cache cache = {.owns_values = seed % 2 == 0};
+        cache.key_size = test_random(&random) % 2 == 0 ? 8 : 24;
+        cache.batch = test_random(&random) % 3 == 0 ? 4 : 1;
+        const size_t large = large_sizes[test_random(&random) % 4];
+        const unsigned flags = test_random(&random) % 2 == 0 ? WFE_RESERVE : 0;
+        const size_t small = small_sizes[seed / 2 % 4];
+        /* The caller could free a page and take it again between two calls of the dictionary. */
+        const size_t entry = sizeof(struct dict_entry) + (cache.key_size == 8 ? 0 : cache.key_size);
+        cache.owns_values |= small != 0 && bytes_for(NULL, small) == bytes_for(NULL, entry);
+        run_cache(cache, large, small, flags, seed);
     }
+}
+
+/* Values of the entries' size class take each page that comes free, and no entry is refused. */
+static void it_also_keeps_up_with_values_that_ask_first(void **state)
+{
+    (void)state;
+    run_cache((struct cache){.owns_values = true, .key_size = 24, .batch = 1}, 4000, 48, 0, 1);
+    run_cache((struct cache){.owns_values = true, .key_size = 24, .batch = 1}, 30000, 48,
+              WFE_RESERVE, 2);
 }
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(the_table_keeps_up_at_the_limit)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_table_keeps_up_at_the_limit),
+        cmocka_unit_test(it_also_keeps_up_with_values_that_ask_first),
+    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -18,8 +18,9 @@
  * it: they ask at every insert, and their blocks are small. The chains would grow without end. So
  * once the table is behind, it asks first whenever an entry has just been refused. The caller's own
  * allocations may still take every page, with no entry ever refused. So a *crowded* table also asks
- * first after each removal. A key is never refused for the table's sake, since an arena may have
- * room for any number of entries and yet no empty page.
+ * first after each removal. A caller that frees values itself can still free a page and take it
+ * again between two calls. Even then no key is refused for the table's sake, since an arena may
+ * have room for any number of entries and yet no empty page.
  */
 #include "resize.h"
 
