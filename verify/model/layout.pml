@@ -54,12 +54,16 @@
 #define SLOT(reader, slot) (RECORD(reader) + 15 + (slot))
 #define SLOT_VALUE(reader, slot) (SLOT(reader, slot) + SLOTS)
 
-/* The survey. */
+/* The survey, or else what makes thread 0's record dormant. */
 #ifdef SURVEYS
 #define SURVEY_STATE RECORD(READERS)
 #define SURVEY_KEY(age) (SURVEY_STATE + 1 + 2 * (age))
 #define SURVEY_PIN(age) (SURVEY_KEY(age) + 1)
 #define WORDS SURVEY_KEY(2)
+#elif defined(DORMANT)
+#define AWAKE RECORD(READERS)
+#define DROWSY (AWAKE + 1)
+#define WORDS (DROWSY + 1)
 #else
 #define WORDS RECORD(READERS)
 #endif

@@ -118,6 +118,9 @@ inline note_copies() {
 }
 
 inline scan_readers() {
+#ifdef DORMANT
+    other = ((load(AWAKE) & AWAKE_BIT) != 0 -> 0 : READERS);
+#endif
     do
     :: other < READERS ->
 #ifdef FAULT_RESERVATION_LAST

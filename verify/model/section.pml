@@ -10,8 +10,8 @@
 #define is_current(word) (load(CLOCK) == load_own(word))
 #endif
 
-/* Only a revoker reads another thread's depth. */
-#ifdef LEASES
+/* Only a revoker and a visitor read another thread's depth. */
+#if defined(LEASES) || defined(DORMANT)
 #define own_depth load_own(DEPTH(me))
 #define set_depth(depth) d_step { seen = depth; buffer_store(DEPTH(me), seen); seen = 0 }
 #else
@@ -63,7 +63,13 @@ inline section_enter() {
 #ifdef FAULT_LOWER_FROM_LEASE
     era = (load_own(LOWER(me)) != NO_ERA -> load_own(LOWER(me)) : era);
 #endif
+#ifdef DORMANT
+    publish_section(LOWER(me), era);
+    stay_awake();
+    decide_on_lease()
+#else
     together { publish_section(LOWER(me), era); decide_on_lease() }
+#endif
 }
 
 #ifdef FAULT_NO_NESTED_WORD
@@ -73,6 +79,9 @@ inline section_enter() {
 #endif
 
 inline section_enter_unbounded() {
+#ifdef DORMANT
+    wake_before_publishing();
+#endif
     era = load(CLOCK);
     if
     :: IS_OUTERMOST ->

@@ -24,7 +24,13 @@ inline inline_path(source) {
     :: ok
     :: else ->
         publish();
+#if defined(DORMANT) && !defined(FAULT_FLAG_AFTER_SOURCE)
+        era = (load(DROWSY) == 0 -> era : NO_ERA);
+#endif
         d_step { load_source(source, block_is_safe) }
+#ifdef FAULT_FLAG_AFTER_SOURCE
+        era = (load(DROWSY) == 0 -> era : NO_ERA);
+#endif
         d_step { ok = era == load(CLOCK); value = (ok -> value : NULL); era = (ok -> era : 0) }
     fi
 }
@@ -39,7 +45,11 @@ inline protect(source, slot, parent) {
     inline_path(source);
     if
     :: ok
-    :: else -> get_protected(source, parent); era = load_own(RESERVATION_ERA(me))
+    :: else ->
+#ifdef DORMANT
+        stay_awake();
+#endif
+        get_protected(source, parent); era = load_own(RESERVATION_ERA(me))
     fi;
 #endif
     d_step {
@@ -99,7 +109,10 @@ inline protect_value(block, slot) {
         trim_reservation()
     }
 #ifndef FAULT_NO_VALUE_FENCE
-    drained
+    drained;
+#endif
+#ifdef DORMANT
+    stay_awake()
 #endif
 #endif
 }

@@ -9,6 +9,7 @@
  *     WALKS               wfe_walk_begin(), wfe_follow()
  *     LEASES              the arena grants them
  *     SURVEYS             threads share scans
+ *     DORMANT             scans may leave out thread 0
  *     READER_ADVANCES     a thread with sections advances the clock too
  *     SIGNALS             a handler may interrupt thread 0
  *     VALUES, HOLDS       wfe_protect_value(), wfe_hold()
@@ -37,6 +38,9 @@
 #include "layout.pml"
 #include "checks.pml"
 #include "memory.pml"
+#ifdef DORMANT
+#include "dormant.pml"
+#endif
 #include "protect.pml"
 #include "slots.pml"
 #include "section.pml"
@@ -46,6 +50,9 @@
 #include "hold.pml"
 #include "scan.pml"
 #include "settle.pml"
+#ifdef DORMANT
+#include "visit.pml"
+#endif
 #ifdef SURVEYS
 #include "survey.pml"
 #endif
@@ -108,6 +115,9 @@ init {
 #endif
         memory[CLOCK] = 1;
         memory[ROOT] = 1;
+#ifdef DORMANT
+        memory[AWAKE] = AWAKE_BIT;
+#endif
         alloc_era[1] = 1;
         run thread_0(0);
         run thread_1(1);

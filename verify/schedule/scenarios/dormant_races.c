@@ -70,6 +70,7 @@ enum start {
     BY_COVERING = WAYS,
     NESTED,
     ON_LEASE,
+    FORCED,
     OLD_AT_FIRST,
     OLD_AGAIN,
     STARTS
@@ -99,8 +100,9 @@ static job_fn *prepare(unsigned start)
  * then finds the reader's bit set as before. */
 static void race_dormant(void)
 {
-    scene_open_among_idlers((wfe_config_t){0});
-    job_fn *const job = prepare(choose_any(STARTS));
+    const unsigned start = choose_any(STARTS);
+    scene_open_among_idlers((wfe_config_t){.flags = start == FORCED ? WFE_FORCE_SLOW_PATH : 0});
+    job_fn *const job = prepare(start);
     begin_visit();
     actor_begin(reader, job);
     pause_at_any(reader, is_write_or_watched);
@@ -136,7 +138,8 @@ static void race_dormant_signal(void)
     begin_visit();
     actor_begin(reader, job);
     pause_at_any(reader, is_write_or_watched);
-    if (choose_any(2) == 1) {
+    const bool reclaims_first = choose_any(2) == 1;
+    if (reclaims_first) {
         replace_and_clean_up(item_make(ITEM_PLAIN));
     }
     if (reader->job != NULL) {
@@ -144,7 +147,9 @@ static void race_dormant_signal(void)
         actor_interrupt(reader, handle_signal);
         actor_advance(reader, UINT64_MAX);
     }
-    end_visit_and_reclaim();
+    if (!reclaims_first) { /* or the reader would find itself drowsy again */
+        end_visit_and_reclaim();
+    }
     actor_finish(reader);
     end_visit_and_reclaim();
     actor_do(reader, end_reading);

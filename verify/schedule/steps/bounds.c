@@ -23,6 +23,11 @@ enum {
     SECTION_WITHDRAW = 4,
     HOLD_ANY = 2,
     HOLD_TAKE_BACK = 4,
+    ROUSE = 4,
+    WAKE = COUNTER + 1 + ROUSE + 1 + COUNTER,
+    STAY_AWAKE = 1 + WAKE,
+    /* protect_note_caller(), and the load that it is given. */
+    NOTE_CALLER = 1 + 1 + WAKE,
     IS_CROWD = 1,
     IS_RIPE = IS_CROWD + 3,
     /* wfe_parked_take(), without its verdict. */
@@ -48,6 +53,11 @@ static uint64_t roster(struct shape shape)
     return 1 + parts(shape.records, WORD_BITS);
 }
 
+static uint64_t awake_roster(struct shape shape)
+{
+    return 1 + parts(shape.records, AWAKE_BITS);
+}
+
 /* Reading. */
 
 static uint64_t slow_rounds(struct shape shape)
@@ -69,17 +79,19 @@ static uint64_t trim_reservation(struct shape shape)
 
 uint64_t bound_protect(struct shape shape)
 {
-    return FIRST_USE_OF_SLOT + 3 * INLINE_TRIES + 1 + get_protected(shape) + 2;
+    const uint64_t first_publishing = 3;
+    return FIRST_USE_OF_SLOT + 3 * INLINE_TRIES + 2 + NOTE_CALLER + first_publishing + STAY_AWAKE +
+           get_protected(shape) + 2;
 }
 
 uint64_t bound_protect_value(struct shape shape)
 {
-    return FIRST_USE_OF_SLOT + 3 + trim_reservation(shape) + 1;
+    return FIRST_USE_OF_SLOT + 3 + trim_reservation(shape) + 1 + STAY_AWAKE;
 }
 
 uint64_t bound_read(struct shape shape)
 {
-    return 1 + IS_CURRENT + 2 + get_protected(shape) + 3 + trim_reservation(shape);
+    return 1 + IS_CURRENT + NOTE_CALLER + 2 + get_protected(shape) + 3 + trim_reservation(shape);
 }
 
 static const uint64_t PUBLISH_WALK = 3;
@@ -101,12 +113,13 @@ uint64_t bound_enter(struct shape shape)
 {
     (void)shape;
     const uint64_t decide_on_lease = 3;
-    return 2 + IS_CURRENT + 4 + decide_on_lease;
+    return 2 + IS_CURRENT + NOTE_CALLER + 4 + STAY_AWAKE + decide_on_lease;
 }
 
 uint64_t bound_enter_unbounded(struct shape shape)
 {
-    return bound_enter(shape) + 3;
+    const uint64_t wake_before_publishing = 2; /* more than STAY_AWAKE */
+    return bound_enter(shape) + 3 + wake_before_publishing;
 }
 
 uint64_t bound_leave(struct shape shape)
@@ -118,7 +131,8 @@ uint64_t bound_leave(struct shape shape)
 uint64_t bound_cover(struct shape shape)
 {
     (void)shape;
-    return IS_CURRENT + 3;
+    const uint64_t in_slot = 3 + STAY_AWAKE + 1;
+    return larger(IS_CURRENT + 3, in_slot);
 }
 
 /* Advancing and scanning. */
@@ -139,7 +153,7 @@ static uint64_t scan_record(struct shape shape)
 
 uint64_t bound_scan(struct shape shape)
 {
-    return 3 + 2 * roster(shape) + shape.records * scan_record(shape);
+    return 3 + roster(shape) + awake_roster(shape) + shape.records * scan_record(shape);
 }
 
 static uint64_t judge(struct shape shape)
@@ -185,7 +199,7 @@ static uint64_t find_claimed(struct shape shape)
 }
 
 /* A list is either tried as an open one, or as a new one. */
-static const uint64_t PARKED_ADD = 2 + 8 * PARKED_LISTS + 6 + 4 + 7 + 1;
+static const uint64_t PARKED_ADD = 2 + 8 * PARKED_LISTS + 6 + 1 + ROUSE + 4 + 7 + 1;
 
 /* One block of a hand, which finds its list once for all of them. The call must add
  * bound_cache_series(), unless it is a guest's, which has no bins. */
@@ -278,9 +292,15 @@ static uint64_t end_of_sweep(struct shape shape)
 
 /* The round. */
 
+static uint64_t dormant_visit(struct shape shape)
+{
+    const uint64_t has_retired_blocks = 4;
+    return 2 + has_retired_blocks + 1 + 2 + scan_record(shape) + 2;
+}
+
 static uint64_t round_visit(struct shape shape)
 {
-    return 4 + 2 + ring_take(shape) + mark_moved(shape) + MARK_RIPE + 4;
+    return 5 + 2 + ring_take(shape) + dormant_visit(shape) + mark_moved(shape) + MARK_RIPE + 4;
 }
 
 /* A hand of the caller's own lists. */
@@ -294,8 +314,9 @@ static const uint64_t SEAL = 2 + RETIRE_ERA + 2;
 /* Without what it takes from other threads. */
 static uint64_t flush(struct shape shape)
 {
-    return 2 * ring_drain(shape) + SEAL + 1 + shape.records * (4 + mark_moved(shape)) + 1 +
-           MARK_RIPE + advance(shape) + 1 + IS_CROWD + survey(shape);
+    return STAY_AWAKE + 2 * ring_drain(shape) + SEAL + awake_roster(shape) +
+           shape.records * (4 + mark_moved(shape)) + 1 + MARK_RIPE + advance(shape) + 1 + IS_CROWD +
+           survey(shape);
 }
 
 /* A sweep that passes the quota leaves nothing to drain, and a drain passes it by less. */
@@ -317,7 +338,7 @@ uint64_t bound_retire(struct shape shape)
 {
     const uint64_t arm = IS_CROWD + 5;
     const uint64_t no_flush = ring_drain(shape) + SEAL + count_batches(shape) + drain_ripe(shape);
-    return 5 + IS_CROWD + 3 + larger(2 + flush(shape), no_flush) +
+    return 5 + STAY_AWAKE + IS_CROWD + 3 + larger(2 + flush(shape), no_flush) +
            pay(shape, debt(STEP_BYTES + shape.block_bytes)) + bound_cache_series(heap_of(shape)) +
            arm + 1;
 }
@@ -350,8 +371,8 @@ uint64_t bound_unhold(struct shape shape)
 
 uint64_t bound_alloc(struct shape shape)
 {
-    const uint64_t assist = 1 + IS_CROWD + count_batches(shape) + pay(shape, FAVOUR_BLOCKS) +
-                            bound_cache_series(heap_of(shape)) + 1;
+    const uint64_t assist = 1 + STAY_AWAKE + IS_CROWD + count_batches(shape) +
+                            pay(shape, FAVOUR_BLOCKS) + bound_cache_series(heap_of(shape)) + 1;
     return 5 + assist + 1 + bound_cache_alloc(heap_of(shape), 1) + 2;
 }
 
