@@ -66,8 +66,8 @@ typedef struct wfe_sorted_config {
 WFE_API wfe_sorted_t *wfe_sorted_create(wfe_arena_t *arena, const wfe_sorted_config_t *config);
 
 /** Frees the map, and retires its values if it owns them. Otherwise free them first, with
- * wfe_sorted_scan(). Neither another thread nor a destructor
- * may be using it. NULL is a no-op. Cannot fail. */
+ * wfe_sorted_scan(). Neither another thread nor a destructor may be using it. NULL is a no-op.
+ * Cannot fail. */
 WFE_API void wfe_sorted_destroy(wfe_sorted_t *map);
 
 /** Looks up @p key, and writes to no memory that threads share. @return 0, or ENOENT. */

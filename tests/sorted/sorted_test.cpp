@@ -112,10 +112,10 @@ void a_second_limit_only_narrows(void **)
         std::vector<int> expected = keys_of<int>(map);
         for (const int limit : {choice % limits, choice / limits}) {
             const int at = limit / 4 - 1;
-            const int call = limit % 4;
-            range =
-                std::array{range.from(at), range.above(at), range.up_to(at), range.below(at)}.at(
-                    call);
+            const auto call = static_cast<std::size_t>(limit % 4);
+            const std::array ranges{range.from(at), range.above(at), range.up_to(at),
+                                    range.below(at)};
+            range = ranges.at(call);
             const auto is_outside = [&](int key) {
                 return !std::array{key >= at, key > at, key <= at, key < at}.at(call);
             };
