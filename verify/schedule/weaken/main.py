@@ -1,7 +1,7 @@
 """usage: main.py TREE [--quick | FILE[:LINE]]
 
 Weakens each memory ordering in TREE, or those of one file or line, and says which the scenarios
-need. Fails if one is not needed and has no reason beside it. See docs/schedules.md.
+need. Fails if one is not needed and has no reason beside it. See docs/internals/schedules.md.
 """
 import sys
 from collections import Counter
