@@ -20,7 +20,7 @@ extern "C" {
 
 /** The checks that can fail: bits of wfe_report::alarms. */
 enum {
-    WFE_ALARM_HELD = 1,     /**< Held bytes are above wfe_watchdog_config::held_bytes. */
+    WFE_ALARM_HELD = 1,     /**< The footprint is above wfe_watchdog_config::held_bytes. */
     WFE_ALARM_RETIRED = 2,  /**< Retired bytes are above wfe_watchdog_config::retired_bytes. */
     WFE_ALARM_BOUND = 4,    /**< They are above the bound for wfe_watchdog_config::workload. */
     WFE_ALARM_STALL = 8,    /**< A reader has stood still for wfe_watchdog_config::stall_ms. */

@@ -4,8 +4,8 @@
  *
  * Allocate a block with wfe_malloc() and publish it through an atomic pointer. Between wfe_enter()
  * and wfe_leave(), read one such pointer with wfe_read(), or a chain of them with wfe_follow().
- * Hand the block to wfe_retire() once it is unlinked: it is reclaimed when no reader can hold it
- * any more. A call that fails sets errno and wfe_last_error(), and changes nothing else.
+ * Hand the block to wfe_retire() once it is unlinked: it is reclaimed when no reader can be using
+ * it. A call that fails sets errno and wfe_last_error(), and changes nothing else.
  */
 #ifndef WFE_WFE_H
 #define WFE_WFE_H
@@ -39,7 +39,7 @@ typedef struct wfe_backend wfe_backend_t;
  * @return The block, or NULL with ENOMEM, or with EAGAIN if the thread cannot attach. */
 WFE_API void *wfe_malloc(size_t size);
 
-/** Reclaims @p block once no reader can hold it. The block must be unlinked already: a reader
+/** Reclaims @p block once no reader can use it. The block must be unlinked already: a reader
  * that starts now must not be able to reach it. Takes any arena's block, from any
  * thread. NULL is a no-op. Cannot fail. */
 WFE_API void wfe_retire(void *block);
@@ -206,7 +206,7 @@ WFE_API int wfe_barrier(wfe_arena_t *arena, int timeout_ms);
  * has a section or a reservation of its own in the arena. */
 WFE_API int wfe_synchronize(wfe_arena_t *arena, int timeout_ms);
 
-/** Calls @p fn with @p arg once no reader can hold @p arg, which is unlinked already and need not
+/** Calls @p fn with @p arg once no reader can use @p arg, which is unlinked already and need not
  * be a block. The call runs as a destructor does.
  * @param self The calling thread's handle for the arena whose readers count.
  * @param fn The function.
@@ -265,7 +265,7 @@ typedef struct wfe_config {
     unsigned max_threads;         /**< Threads attached at one time. Default 256. */
     unsigned slots;               /**< Numbered slots per thread. Default 8. */
     unsigned flags;               /**< ::WFE_RESERVE and the flags beside it. */
-    const wfe_backend_t *backend; /**< Must outlive the arena. Default mimalloc. */
+    const wfe_backend_t *backend; /**< Must outlive the arena. Default: mimalloc, if built in. */
     uint64_t reserved[6];         /**< Must be zero. */
 } wfe_config_t;
 
@@ -296,7 +296,7 @@ WFE_API void *wfe_arena_malloc(wfe_arena_t *arena, size_t size);
 /** As wfe_aligned_alloc(), from @p arena. */
 WFE_API void *wfe_arena_aligned_alloc(wfe_arena_t *arena, size_t alignment, size_t size);
 
-/** Gives back the memory that the arena holds but does not use. Call wfe_cleanup() first to free
+/** Gives back the memory that the arena has but does not use. Call wfe_cleanup() first to free
  * more. Locked memory goes back too, from Linux 5.18 on, and faults in again when it is next used.
  * @return The bytes by which wfe_stats::held_bytes fell; always 0 for a ::WFE_RESERVE arena. */
 WFE_API size_t wfe_arena_trim(wfe_arena_t *arena);
@@ -306,7 +306,7 @@ typedef struct wfe_stats {
     uint64_t live_blocks;     /**< Allocated, neither retired nor freed. */
     uint64_t retired_blocks;  /**< Retired, not yet reclaimed. */
     uint64_t retired_bytes;   /**< Bytes of the retired blocks. */
-    uint64_t held_bytes;      /**< Taken from the back end, and not given back. */
+    uint64_t held_bytes;      /**< The footprint: taken from the back end, not given back. */
     uint64_t peak_held_bytes; /**< Highest held_bytes so far. */
     uint64_t era;             /**< The era clock. */
     uint64_t slow_paths;      /**< Protects and reads that took the slow path. */
@@ -344,7 +344,7 @@ typedef enum {
     /** Enough is free, and at least a sixteenth of the limit, but it lies in pages of other sizes
      * or in other threads' bins. */
     WFE_FRAGMENTED,
-    /** What the arena holds was not the cause: the back end had no memory, or the block is too
+    /** The arena's footprint was not the cause: the back end had no memory, or the block is too
      * large even for the empty arena. */
     WFE_BACKEND_REFUSED
 } wfe_refusal_t;

@@ -1,4 +1,4 @@
-/* What docs/rcu.md says of callbacks. */
+/* What docs/migrating.md says of callbacks. */
 #include "sections/fate.h"
 
 static wfe_arena_t *arena;
