@@ -189,7 +189,8 @@ WFE_API void wfe_unhold(const void *block);
 WFE_API size_t wfe_cleanup(wfe_thread_t *self);
 
 /** Waits until all that any thread retired or deferred before the call is reclaimed, and its
- * destructors have finished. The caller need not be attached, and may run those destructors.
+ * destructors have finished. The caller need not be attached, and may run those destructors. If one
+ * of them attaches it, it stays attached.
  *
  * It waits for holds on those blocks too, so end your own first. It covers the blocks that the
  * destructors free, but not those that they retire: call it again for each such round. It may also
