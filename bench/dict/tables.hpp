@@ -21,19 +21,7 @@
 #include <urcu/rculfhash.h>
 #include <wfe/dict.h>
 
-#include "keys.hpp"
-
-inline void require(bool condition, const char *what)
-{
-    if (!condition) {
-        std::fprintf(stderr, "measure_dict: %s\n", what);
-        std::_Exit(EXIT_FAILURE);
-    }
-}
-
-/* A table's `member` lives on each thread that uses it. */
-struct no_membership {
-};
+#include "requests.hpp"
 
 template <class Key>
 class wfe_table

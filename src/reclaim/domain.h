@@ -285,6 +285,19 @@ static inline uint64_t record_reach(const struct record *record)
     return walk_era != NO_ERA && walk_era + WALK_GRACE > upper ? walk_era + WALK_GRACE : upper;
 }
 
+/* Acquire: pairs with wfe_impl_ring_add(). Kept: a taker that saw the count without the entry would
+ * take a block from the ring's last time round. */
+static inline uint64_t ring_end(const struct record *record)
+{
+    return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);
+}
+
+/* Whether any entry before `end` is left. The load pairs with the takers' CAS. */
+static inline bool ring_has(const struct record *record, uint64_t end)
+{
+    return atomic_load(&record->ring.taken) < end;
+}
+
 static inline uint64_t clock_now(const struct domain *domain)
 {
     return word_load(&domain->clock.era);

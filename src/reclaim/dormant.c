@@ -2,7 +2,6 @@
 
 #include "reclaim/crowd.h"
 #include "reclaim/ready.h"
-#include "reclaim/ring.h"
 #include "reclaim/scan.h"
 
 /* The count rises before the bit is set, so that it is never too low. Kept: the version must

@@ -23,19 +23,6 @@ static inline size_t ring_entries(unsigned batch_blocks)
     return 2 * (size_t)batch_blocks;
 }
 
-/* Acquire: pairs with wfe_impl_ring_add(). Kept: a taker that saw the count without the entry would
- * take a block from the ring's last time round. */
-static inline uint64_t ring_end(const struct record *record)
-{
-    return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);
-}
-
-/* Whether any entry before `end` is left. The load pairs with the takers' CAS. */
-static inline bool ring_has(const struct record *record, uint64_t end)
-{
-    return atomic_load(&record->ring.taken) < end;
-}
-
 /* For the owner: all that it has put in, and the open batch. */
 static inline struct tally ring_total(const struct record *self)
 {
