@@ -78,15 +78,6 @@ static inline void next_era(struct fixture fixture)
     assert_true(test_stats(fixture.arena).era > before);
 }
 
-/* Under AddressSanitizer or Valgrind, blocks are larger and their usable size is exact. */
-static inline bool has_red_zones(void)
-{
-    void *const block = wfe_malloc(1);
-    const bool exact = wfe_usable_size(block) == 1;
-    wfe_free(block);
-    return exact;
-}
-
 /* `result` is what the call that just failed returned. */
 static inline void assert_failed(const void *result, int code, const char *words)
 {

@@ -199,10 +199,13 @@ static void assert_refused(const wfe_workload_t *workload, int code, const char 
 }
 
 /* A program that sizes a reserved arena by these gets no larger one from a newer library. The
- * figures are those of version 1.1. */
+ * figures are those of version 1.1, for blocks without red zones. */
 static void the_bound_is_no_looser_than_it_was(void **state)
 {
     (void)state;
+    if (has_red_zones()) {
+        skip();
+    }
     static const struct {
         wfe_workload_t workload;
         size_t bound;

@@ -4,6 +4,7 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -17,6 +18,15 @@ static inline uint64_t test_random(uint64_t *state)
 {
     *state = *state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
     return *state ^ (*state >> 32);
+}
+
+/* Under AddressSanitizer or Valgrind, blocks are larger and their usable size is exact. */
+static inline bool has_red_zones(void)
+{
+    void *const block = wfe_malloc(1);
+    const bool exact = wfe_usable_size(block) == 1;
+    wfe_free(block);
+    return exact;
 }
 
 /* Divides a loop count by WFE_TEST_DIVISOR, which is set for sanitizers and emulators. */

@@ -148,17 +148,19 @@ static void dict_stall(void)
     };
     dict_open_any(WFE_RESERVE | (one_in(2) ? WFE_STRESS : 0));
     share_keys();
+    /* Each new key but the first adds a segment of two buckets. The stalled call may owe one. */
+    const uint32_t least_buckets = dict_subject.dict->buckets + 2 * (RESIDUES - 2);
     actor_do(&actors[0], attach);
     actor_do(&actors[1], attach);
     actor_begin(&actors[0], add_and_remove_ballast);
     actor_advance(&actors[0], random_below(LONGEST_RUN));
     count_if(actors[0].job != NULL, EVENT_OVERLAP);
+    memory_flush(&actors[0]); /* or its count of keys, which is relaxed, could stay unseen */
     dict_subject.most_buckets = 0;
     actor_begin(&actors[1], fill_and_empty);
     actor_run(&actors[1], has_run_too_long, &(uint64_t){MOST_STEPS});
     REQUIRE(actors[1].job == NULL, "a stalled thread stops another");
-    REQUIRE(dict_subject.most_buckets >= 2 * (RESIDUES - 1),
-            "a stalled thread keeps the table small");
+    REQUIRE(dict_subject.most_buckets >= least_buckets, "a stalled thread keeps the table small");
     REQUIRE(dict_subject.dict->buckets < dict_subject.most_buckets,
             "a stalled thread keeps the table large");
     finish(&actors[0]);
