@@ -18,14 +18,6 @@ static void count_destruction(void *block)
     destructions++;
 }
 
-static bool has_red_zones(wfe_arena_t *arena)
-{
-    void *const block = wfe_arena_malloc(arena, 1);
-    const bool exact = wfe_usable_size(block) == 1;
-    wfe_free(block);
-    return exact;
-}
-
 static size_t stated_cost(size_t size, size_t alignment)
 {
     if (size <= STEPPED_MAX) {
@@ -39,7 +31,7 @@ static void the_stated_costs_hold_at_every_size_and_alignment(void **state)
     (void)state;
     wfe_arena_t *const arena = make_arena((wfe_config_t){0});
     const size_t step = ALIGNED_CLASS_MAX / test_scaled(ALIGNED_CLASS_MAX);
-    const bool applies = !has_red_zones(arena);
+    const bool applies = !has_red_zones();
     for (size_t size = 1; applies && size <= ALIGNED_CLASS_MAX; size += step) {
         for (size_t alignment = 16; alignment == 16 || (alignment <= 256 && alignment <= size / 4);
              alignment *= 2) {
