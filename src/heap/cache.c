@@ -331,27 +331,35 @@ void *wfe_cache_take_table(struct cache *cache)
     return take_blocks(cache, CLASS_TABLE, 1).head;
 }
 
-void wfe_cache_free(struct cache *cache, void *block)
+void wfe_cache_free_to_page(struct cache *cache, void *block)
 {
     struct page *const page = page_of(block);
     const unsigned size_class = (unsigned)page->head.size_class;
-    if (cache == NULL) {
+    if (cache != NULL) {
+        count_returned(cache, 1, page->head.block_bytes);
+    } else {
         counter_add_shared(&page->heap->returned_blocks[size_class], 1);
         if (size_class == CLASS_LARGE) {
             counter_add_shared(&page->heap->returned_large_bytes, page->head.block_bytes);
         }
-    } else if (size_class != CLASS_LARGE && cache->bin_blocks != 0 &&
-               (cache->bins[size_class].room != 0 || overflow(cache, size_class))) {
-        wfe_impl_bin_push(&cache->bins[size_class], block, page->head.usable_bytes);
-        return;
-    } else {
-        count_returned(cache, 1, page->head.block_bytes);
     }
     if (size_class == CLASS_LARGE) {
         wfe_large_free(block);
     } else {
         const unsigned index = page_block_index(page, block);
         wfe_page_free_blocks(page, index / WORD_BITS, bit(index % WORD_BITS), 1);
+    }
+}
+
+void wfe_cache_free(struct cache *cache, void *block)
+{
+    const struct page *const page = page_of(block);
+    const unsigned size_class = (unsigned)page->head.size_class;
+    if (cache != NULL && size_class != CLASS_LARGE && cache->bin_blocks != 0 &&
+        (cache->bins[size_class].room != 0 || overflow(cache, size_class))) {
+        wfe_impl_bin_push(&cache->bins[size_class], block, page->head.usable_bytes);
+    } else {
+        wfe_cache_free_to_page(cache, block);
     }
 }
 

@@ -70,6 +70,8 @@ void *wfe_cache_take_table(struct cache *cache);
 /* `cache` is NULL for a thread that has none. In a heap with a limit, it frees into or disowns at
  * most OVERFLOW_GROUPS pages. */
 void wfe_cache_free(struct cache *cache, void *block);
+/* The same, without the bins: it frees into one page. */
+void wfe_cache_free_to_page(struct cache *cache, void *block);
 /* Empties the bins and the stock, and disowns the pages. */
 void wfe_cache_flush(struct cache *cache);
 /* Forgets bins and pages whose thread vanished, perhaps in the middle of changing them. */

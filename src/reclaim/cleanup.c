@@ -151,7 +151,7 @@ void wfe_cleanup_step(struct cleaner *cleaner, enum pace pace, uint64_t now)
 void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t now)
 {
     struct domain *const domain = cleaner->domain;
-    struct hand hand = {1, ledger_generation(domain), true, {block}};
+    struct hand hand = {1, ledger_generation(domain), true, {block}, false};
     const bool crowd = is_crowd(domain);
     const bool flushes = cleanup_paces(domain, block);
     const struct tally batch = batch_size(domain, crowd);
@@ -184,7 +184,7 @@ void wfe_cleanup_retire_as_guest(struct cleaner *cleaner, void *block, uint64_t 
 void wfe_cleanup_unheld(struct cleaner *cleaner, void *block, unsigned generation)
 {
     ledger_note_peak(cleaner);
-    wfe_settle(cleaner, &(struct hand){1, generation, true, {block}}, &(struct verdict){0});
+    wfe_settle(cleaner, &(struct hand){1, generation, true, {block}, false}, &(struct verdict){0});
 }
 
 void wfe_cleanup_detain(struct cleaner *cleaner, void *block, unsigned generation)

@@ -14,6 +14,7 @@ struct hand {
     unsigned count, generation;
     bool own; /* they came from the ring of the thread that has them */
     void *blocks[HAND_BLOCKS];
+    bool scattered; /* they have waited for a stalled reader; see wfe_release_scattered() */
 };
 
 /* Blocks that were found to be protected. `block` is set if that is by its address. If not, they

@@ -23,8 +23,9 @@
 
 enum {
     FIRST_LEASE_PRICE = 64,
-    /* A revocation is then about a hundredth of what came before it. */
-    TOP_LEASE_PRICE = 1 << 15,
+    /* A revocation is then about a tenth of what came before it. At a higher price, a thread that
+     * is preempted between two sections would spend its next time slice on fences. */
+    TOP_LEASE_PRICE = 1 << 12,
     /* A thread that begins fewer sections in one era would gain little from a lease on it. */
     LEASE_ENTRIES = 4,
     /* Time for a thread between two sections to come back. All this while, the lease of an

@@ -248,6 +248,8 @@ uint64_t wfe_parked_take(struct cleaner *cleaner, struct record *record, unsigne
     }
     *verdict = list->verdict;
     hand->own = is_local(list) && record == cleaner_home(cleaner);
+    hand->scattered =
+        parked_pinner(list) != NOBODY && verdict->clock > counter_get(&list->key) + PATIENT_ERAS;
     const uint64_t bytes = pop_into(list, hand);
     if (counter_get(&list->count) == 0) {
         vacate(record, index);

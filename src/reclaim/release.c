@@ -18,13 +18,29 @@ static void scrub(const struct domain *domain, void *block)
     }
 }
 
-void wfe_release(struct record *self, void *block)
+static inline void scrub_if_debugging(void *block)
 {
     const struct domain *const domain = domain_of_block(block);
     if (domain->debug) {
         scrub(domain, block);
     }
-    wfe_cache_free(self != NULL ? &self->cache : NULL, block);
+}
+
+static struct cache *cache_of(struct record *self)
+{
+    return self != NULL ? &self->cache : NULL;
+}
+
+void wfe_release(struct record *self, void *block)
+{
+    scrub_if_debugging(block);
+    wfe_cache_free(cache_of(self), block);
+}
+
+void wfe_release_scattered(struct record *self, void *block)
+{
+    scrub_if_debugging(block);
+    wfe_cache_free_to_page(cache_of(self), block);
 }
 
 /* What a deferred call stands for has no known size, so only its own address counts. */

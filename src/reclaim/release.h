@@ -22,6 +22,11 @@ static inline void release_plain(struct record *self, void *block)
     }
 }
 
+/* As wfe_release(), but past the bins. What a stalled reader has pinned lies all over the heap, and
+ * a bin would make the thread's next blocks lie there too. From their pages they come back in
+ * address order, so that blocks of one age share cache lines. */
+void wfe_release_scattered(struct record *self, void *block);
+
 /* Whether a protection of this address keeps the block. */
 bool wfe_block_answers_to(const void *block, uintptr_t address);
 /* Whether any helper's claim covers the block. */

@@ -40,6 +40,7 @@ static bool settle_hand(struct cleaner *cleaner, struct record *record, uint64_t
     }
     hand.count = count;
     hand.own = record == cleaner->self;
+    hand.scattered = false;
     hand.generation = ledger_generation(cleaner->domain);
     ledger_enter(cleaner->domain, cleaner->self, hand.generation, count);
     /* Pairs with ring_has(): the entries are read before the owner writes over them. */

@@ -64,6 +64,7 @@ struct run {
     bool own;         /* as in a hand */
     uint64_t claimed; /* a bit for each */
     const struct verdict *verdict;
+    bool scattered; /* as in a hand */
 };
 
 static void tell_witness(const struct cleaner *cleaner, const struct run *run, unsigned count)
@@ -145,6 +146,7 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
     const uint64_t pin = run->verdict->pin;
     void **const blocks = run->blocks;
     const unsigned count = run->count;
+    const bool scattered = run->scattered;
     uint64_t claimed = run->claimed;
     for (unsigned i = 0; i < count; i++, claimed >>= 1) {
         void *const block = blocks[i];
@@ -165,7 +167,11 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
         }
         freed.blocks++;
         freed.bytes += block_bytes(block);
-        release_plain(self, block);
+        if (WFE_IMPL_LIKELY(!scattered)) {
+            release_plain(self, block);
+        } else {
+            wfe_release_scattered(self, block);
+        }
     }
     if (freed.blocks > 0) {
         ledger_close(cleaner->domain, self, run->generation, freed);
@@ -180,7 +186,8 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
 
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
 {
-    struct run run = {hand->blocks, hand->count, hand->generation, hand->own, 0, verdict};
+    struct run run = {hand->blocks, hand->count,    hand->generation, hand->own, 0,
+                      verdict,      hand->scattered};
     if (verdict->pinner == NOBODY) {
         park(cleaner, &run, run.count);
         return;
@@ -211,7 +218,7 @@ static void settle_sweep(struct cleaner *cleaner, struct sweep *sweep)
             sweep->generations[end] != sweep->generations[first]) {
             settle_run(cleaner,
                        &(struct run){&sweep->blocks[first], end - first, sweep->generations[first],
-                                     false, claimed >> first, &verdicts[first]});
+                                     false, claimed >> first, &verdicts[first], false});
             first = end;
         }
     }

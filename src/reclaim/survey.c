@@ -20,8 +20,6 @@
 
 enum {
     WRITING = 1,
-    /* In a crowd, a thread waits this many eras for a survey, and for readers that are late. */
-    PATIENT_ERAS = 4,
     HALF_BITS = 32
 };
 

@@ -5,6 +5,12 @@
 #include "reclaim/hand.h"
 #include "reclaim/scan.h"
 
+enum {
+    /* A reader that is further behind than this counts as stalled. In a crowd, a thread waits so
+     * long for readers that are late, and for a survey. */
+    PATIENT_ERAS = 4
+};
+
 /* Whether blocks that were retired in `era` should get their verdict now. Any answer is safe. */
 bool wfe_is_ripe(const struct cleaner *cleaner, uint64_t era);
 
