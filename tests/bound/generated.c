@@ -31,7 +31,7 @@ struct play {
     uint64_t stalled_at[MOST_PINS]; /* stage.retired_as_asked */
 };
 
-static uint64_t first_seed = 1, seed_count;
+static struct seeds seeds;
 static struct worst worst_of_bound, worst_of_rounds, worst_of_limit;
 
 /* Exits, since CMocka's way to fail would leave the threads behind. */
@@ -273,8 +273,8 @@ static void play_seed(uint64_t seed, bool limited)
 static void play_seeds(uint64_t count, bool limited)
 {
     worst_of_bound = worst_of_rounds = worst_of_limit = (struct worst){0, 0};
-    print_message("seeds %zu to %zu\n", (size_t)first_seed, (size_t)(first_seed + count - 1));
-    for (uint64_t seed = first_seed; seed < first_seed + count; seed++) {
+    print_message("seeds %zu to %zu\n", (size_t)seeds.first, (size_t)(seeds.first + count - 1));
+    for (uint64_t seed = seeds.first; seed < seeds.first + count; seed++) {
         play_seed(seed, limited);
     }
     print_message("at worst %.2f of wfe_retired_bound (seed %zu), %.2f of what the rounds allow "
@@ -286,26 +286,19 @@ static void play_seeds(uint64_t count, bool limited)
 static void workloads_keep_the_bound(void **state)
 {
     (void)state;
-    play_seeds(seed_count != 0 ? seed_count : test_scaled(SEEDS), false);
+    play_seeds(seeds.count != 0 ? seeds.count : test_scaled(SEEDS), false);
 }
 
 /* More of these have destructors, alignments, holds and stall_bytes. */
 static void workloads_fit_their_limit(void **state)
 {
     (void)state;
-    play_seeds(seed_count != 0 ? seed_count : test_scaled(LIMITED_SEEDS), true);
+    play_seeds(seeds.count != 0 ? seeds.count : test_scaled(LIMITED_SEEDS), true);
 }
 
 int main(int count, char **arguments)
 {
-    if (count == 3) {
-        first_seed = strtoull(arguments[1], NULL, 10);
-        seed_count = strtoull(arguments[2], NULL, 10);
-    }
-    if (count != 1 && seed_count == 0) {
-        fprintf(stderr, "usage: %s [FIRST_SEED COUNT]\n", arguments[0]);
-        return EXIT_FAILURE;
-    }
+    seeds = test_seeds(count, arguments);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(workloads_keep_the_bound),
         cmocka_unit_test(workloads_fit_their_limit),

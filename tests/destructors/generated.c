@@ -27,7 +27,7 @@ enum {
     HANG_SECONDS = 120
 };
 
-static uint64_t first_seed = 1, seed_count;
+static struct seeds seeds;
 
 struct worker {
     pthread_t thread;
@@ -256,8 +256,8 @@ static void play(void *first)
 static void every_destructor_runs_once_and_every_call_returns(void **state)
 {
     (void)state;
-    const uint64_t end = first_seed + (seed_count != 0 ? seed_count : test_scaled(SEEDS));
-    for (uint64_t seed = first_seed; seed < end; seed++) {
+    const uint64_t end = seeds.first + (seeds.count != 0 ? seeds.count : test_scaled(SEEDS));
+    for (uint64_t seed = seeds.first; seed < end; seed++) {
         const int signal = run_in_child(play, &seed);
         if (signal != 0) {
             fail_msg("seed %zu ended with signal %d", (size_t)seed, signal);
@@ -267,14 +267,7 @@ static void every_destructor_runs_once_and_every_call_returns(void **state)
 
 int main(int count, char **arguments)
 {
-    if (count == 3) {
-        first_seed = strtoull(arguments[1], NULL, 10);
-        seed_count = strtoull(arguments[2], NULL, 10);
-    }
-    if (count != 1 && seed_count == 0) {
-        fprintf(stderr, "usage: %s [FIRST_SEED COUNT]\n", arguments[0]);
-        return EXIT_FAILURE;
-    }
+    seeds = test_seeds(count, arguments);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_destructor_runs_once_and_every_call_returns)};
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include <cmocka.h>
@@ -37,6 +38,25 @@ static inline size_t test_scaled(size_t count)
     return divisor <= 1 ? count : (count + divisor - 1) / divisor;
 }
 
+/* The seeds of a generated test. With a count of 0, the test chooses how many. */
+struct seeds {
+    uint64_t first, count;
+};
+
+/* From a program's arguments, which are none or FIRST_SEED COUNT. Exits on any others. */
+static inline struct seeds test_seeds(int count, char *const *arguments)
+{
+    struct seeds seeds = {1, 0};
+    if (count == 3) {
+        seeds = (struct seeds){strtoull(arguments[1], NULL, 10), strtoull(arguments[2], NULL, 10)};
+    }
+    if (count != 1 && seeds.count == 0) {
+        fprintf(stderr, "usage: %s [FIRST_SEED COUNT]\n", arguments[0]);
+        exit(EXIT_FAILURE);
+    }
+    return seeds;
+}
+
 static inline wfe_stats_t test_stats(const wfe_arena_t *arena)
 {
     wfe_stats_t stats;
@@ -49,7 +69,7 @@ static inline wfe_stats_t test_stats(const wfe_arena_t *arena)
 static inline size_t lease_run(const wfe_arena_t *arena)
 {
     const uint64_t revocations = test_stats(arena).revocations;
-    return 8 + ((size_t)64 << (revocations < 9 ? revocations : 9));
+    return 8 + ((size_t)64 << (revocations < 6 ? revocations : 6));
 }
 #endif
 
