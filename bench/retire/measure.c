@@ -1,9 +1,10 @@
 /*
- * usage: measure_retire slots|sections plain|reserved blocks|objects IDLE STALLED SECONDS
+ * usage: measure_retire slots|sections|values plain|reserved blocks|objects IDLE STALLED SECONDS
  *
  * One thread allocates and retires, beside others that sleep. Each of those has read once, in an
  * era of its own. An idle one has let go again. A stalled one has not, and pins blocks that no
- * other does. Prints the thread's CPU time for one allocation and its retire.
+ * other does: many with an era, and one by value. Prints the thread's CPU time for one allocation
+ * and its retire.
  */
 #include <pthread.h>
 #include <semaphore.h>
@@ -29,9 +30,15 @@ enum {
 };
 
 static wfe_arena_t *arena;
-static bool in_sections, has_destructors;
+static bool in_sections, by_value, has_destructors;
 static void *_Atomic root;
+static void *pinned[PINNED_BY_EACH];
 static sem_t asleep;
+
+static unsigned pinned_by_each(void)
+{
+    return by_value ? 1 : PINNED_BY_EACH;
+}
 
 static void require(bool holds, const char *cause)
 {
@@ -63,8 +70,12 @@ static void *read_and_sleep(void *stalls)
     if (in_sections) {
         wfe_enter(self);
     }
-    require((in_sections ? wfe_read(self, &root) : wfe_protect(self, &root, 0, NULL)) != NULL,
-            "a sleeper read no block");
+    if (by_value) {
+        wfe_protect_value(self, pinned[0], wfe_slot_at(self, 0));
+    } else {
+        require((in_sections ? wfe_read(self, &root) : wfe_protect(self, &root, 0, NULL)) != NULL,
+                "a sleeper read no block");
+    }
     if (!*(const bool *)stalls) {
         in_sections ? wfe_leave(self) : wfe_clear(self);
     }
@@ -76,8 +87,7 @@ static void *read_and_sleep(void *stalls)
 
 static void add_sleeper(wfe_thread_t *self, bool stalls)
 {
-    static void *pinned[PINNED_BY_EACH];
-    const unsigned count = stalls ? PINNED_BY_EACH : 0;
+    const unsigned count = stalls ? pinned_by_each() : 0;
     for (unsigned i = 0; i < count; i++) {
         pinned[i] = allocate(self, has_destructors);
     }
@@ -132,8 +142,10 @@ static bool is_second(const char *word, const char *first, const char *second)
 
 int main(int argc, char **argv)
 {
-    require(argc == 7, "usage: slots|sections plain|reserved blocks|objects IDLE STALLED SECONDS");
-    in_sections = is_second(argv[1], "slots", "sections");
+    require(argc == 7,
+            "usage: slots|sections|values plain|reserved blocks|objects IDLE STALLED SECONDS");
+    by_value = strcmp(argv[1], "values") == 0;
+    in_sections = !by_value && is_second(argv[1], "slots", "sections");
     const bool reserves = is_second(argv[2], "plain", "reserved");
     has_destructors = is_second(argv[3], "blocks", "objects");
     const unsigned long idle = strtoul(argv[4], NULL, 10);
@@ -164,9 +176,9 @@ int main(int argc, char **argv)
     wfe_stats_t stats;
     wfe_arena_stats(arena, &stats);
     require(stats.threads == idle + stalled + 1 && stats.live_blocks == 1, "the counts are wrong");
-    require(stats.retired_blocks >= stalled * PINNED_BY_EACH, "a pinned block was reclaimed");
+    require(stats.retired_blocks >= stalled * pinned_by_each(), "a pinned block was reclaimed");
     printf("ns=%.6g waiting=%.0f ", cost.seconds * NANOSECONDS / (double)cost.retires,
-           (double)(stats.retired_blocks - stalled * PINNED_BY_EACH));
+           (double)(stats.retired_blocks - stalled * pinned_by_each()));
     print_peak_resident();
     fflush(stdout);
     _exit(EXIT_SUCCESS); /* the sleepers never end */

@@ -48,6 +48,13 @@ CASES = [
         )
         for way, arena, kind in product(("sections", "slots"), ("plain", "reserved"), KINDS)
     ),
+    Case(
+        "crowd-values",
+        "By value, plain arena, no destructors",
+        ARGUMENTS,
+        values={"way": "values", "arena": "plain", "kind": "blocks", **NOBODY},
+        schemes=(ALONE, IDLE, *STALLED),
+    ),
 ]
 
 

@@ -1,6 +1,6 @@
 /*
  * The order of the reads is part of the proof: one pass, along the arrows in domain.h. Addresses
- * and helpers' claims come last, and settle.c reads them.
+ * and helpers' claims come last, and addresses.c reads them.
  *
  * The blocks in question were retired before the scan, so a handover era that covers one was
  * published before it too. If no request is open at the start, that era has reached its
@@ -200,8 +200,8 @@ struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)
 /* The loads pair with the stores in wfe_slots_protect_value(). If the address is newer than the
  * word, the protection that the word stood for has ended. Kept: the load of such an address
  * acquires the end of that protection. */
-static void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *values, unsigned count,
-                         address_visitor *visit, void *context)
+static inline void visit_values(const wfe_slot_t *slots, const _Atomic uintptr_t *values,
+                                unsigned count, address_visitor *visit, void *context)
 {
     for (unsigned i = 0; i < count; i++) {
         const uint64_t word = word_load(&slots[i].era);

@@ -2,7 +2,7 @@
 
 #include "heap/marks.h"
 #include "platform/compare.h"
-#include "reclaim/help.h"
+#include "reclaim/addresses.h"
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
@@ -10,61 +10,24 @@
 #include "reclaim/release.h"
 #include "reclaim/survey.h"
 
+/* In place of a spilled block's key, with a position: that record protected its address. No era
+ * gets this high. */
+static const uint64_t KEPT_BY = UINT64_C(1) << 62;
+
 static void spill(void *block, unsigned generation, uint64_t key)
 {
     block_side(block)->word = key * GENERATIONS + generation;
     wfe_marks_add(block);
 }
 
-/* Which blocks of a hand are protected by address. */
-struct claims {
-    void *const *blocks;
-    unsigned count;
-    uint64_t found; /* a bit for each */
-};
-
-static void note_address(uintptr_t address, uint64_t since, void *context)
-{
-    struct claims *const claims = context;
-    (void)since;
-    for (unsigned i = 0; i < claims->count; i++) {
-        claims->found |= wfe_block_answers_to(claims->blocks[i], address) ? bit(i) : 0;
-    }
-}
-
-static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *context)
-{
-    note_address(source, era, context);
-    note_address(parent, era, context);
-    return false;
-}
-
-/* This goes on with the scan, along the arrows in domain.h. A block that is diverted may have a
- * hold or a destructor, so is_kept() looks at the claims again for that. */
-static uint64_t find_claimed(const struct domain *domain, void *const *blocks, unsigned count,
-                             const struct verdict *verdict)
-{
-    struct claims claims = {blocks, count, 0};
-    if (verdict->values_end != 0) {
-        for (unsigned position = verdict->values_from; position < verdict->values_end; position++) {
-            if (wfe_scan_values(domain->records[position], note_address, &claims)) {
-                claims.found = low_bits(count);
-            }
-        }
-        tools_release_heap(); /* as at the end of wfe_scan() */
-    }
-    wfe_helper_claims(domain, note_claim, &claims);
-    return claims.found;
-}
-
 /* Blocks that share a generation and a verdict. */
 struct run {
     void **blocks;
     unsigned count, generation;
-    bool own;         /* as in a hand */
-    uint64_t claimed; /* a bit for each */
+    bool own, scattered;     /* as in a hand */
+    uint64_t claimed;        /* a bit for each */
+    const unsigned *keepers; /* as in struct claimed */
     const struct verdict *verdict;
-    bool scattered; /* as in a hand */
 };
 
 static void tell_witness(const struct cleaner *cleaner, const struct run *run, unsigned count)
@@ -96,23 +59,27 @@ static void park(const struct cleaner *cleaner, const struct run *run, unsigned 
 }
 
 /* No era pins the block, so later sweeps look only at addresses and claims. */
-static void set_aside(const struct cleaner *cleaner, void *block, unsigned generation)
+static void set_aside(const struct cleaner *cleaner, void *block, unsigned generation,
+                      unsigned keeper)
 {
     cleaner_meets(cleaner, (struct obstacle){.generation = generation, .block = block});
-    spill(block, generation, NO_ERA);
+    spill(block, generation, keeper != NOBODY ? KEPT_BY | keeper : NO_ERA);
 }
 
 /* For a block that no era pins, but that is claimed, or was in use a moment ago. Returns whether it
- * has been left to those who keep it. The claims are read after the holds, as in block_is_in_use().
- */
-__attribute__((noinline)) static bool is_kept(const struct cleaner *cleaner, void *block,
-                                              unsigned generation, bool claimed)
+ * has been left to those who keep it. The claims are read again after the holds, as in
+ * block_is_in_use(). */
+__attribute__((noinline)) static bool is_kept(const struct cleaner *cleaner, const struct run *run,
+                                              unsigned index)
 {
+    void *const block = run->blocks[index];
+    const unsigned generation = run->generation;
+    const bool claimed = (run->claimed & bit(index)) != 0;
     if (!claimed && wfe_hold_keeps(block, generation)) {
         return true;
     }
     if (claimed || wfe_helper_needs(block)) {
-        set_aside(cleaner, block, generation);
+        set_aside(cleaner, block, generation, claimed ? run->keepers[index] : NOBODY);
         return true;
     }
     return false;
@@ -157,7 +124,7 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
         }
         if (!WFE_IMPL_LIKELY(((claimed & 1) | (header & BLOCK_DIVERTED)) == 0)) {
             if (((claimed & 1) != 0 || block_is_in_use(cleaner->domain, block)) &&
-                is_kept(cleaner, block, run->generation, (claimed & 1) != 0)) {
+                is_kept(cleaner, run, i)) {
                 continue;
             }
             if (header_has_destructor(header)) {
@@ -186,8 +153,9 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
 
 void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
 {
-    struct run run = {hand->blocks, hand->count,    hand->generation, hand->own, 0,
-                      verdict,      hand->scattered};
+    struct claimed claimed;
+    struct run run = {hand->blocks,    hand->count, hand->generation, hand->own,
+                      hand->scattered, 0,           claimed.keepers,  verdict};
     if (verdict->pinner == NOBODY) {
         park(cleaner, &run, run.count);
         return;
@@ -195,7 +163,8 @@ void wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict
     for (unsigned i = 0; i < hand->count; i++) {
         __builtin_prefetch(header_of(hand->blocks[i]), 1);
     }
-    run.claimed = find_claimed(cleaner->domain, hand->blocks, hand->count, verdict);
+    wfe_find_claimed(cleaner->domain, hand->blocks, hand->count, verdict, &claimed);
+    run.claimed = claimed.found;
     settle_run(cleaner, &run);
 }
 
@@ -211,18 +180,39 @@ static void settle_sweep(struct cleaner *cleaner, struct sweep *sweep)
 {
     struct verdict verdicts[HAND_BLOCKS];
     wfe_judge_each(cleaner, sweep->keys, verdicts, sweep->count);
-    const uint64_t claimed =
-        find_claimed(cleaner->domain, sweep->blocks, sweep->count, &verdicts[0]);
+    struct claimed claimed;
+    wfe_find_claimed(cleaner->domain, sweep->blocks, sweep->count, &verdicts[0], &claimed);
     for (unsigned first = 0, end = 1; first < sweep->count; end++) {
         if (end == sweep->count || sweep->keys[end] != sweep->keys[first] ||
             sweep->generations[end] != sweep->generations[first]) {
             settle_run(cleaner,
                        &(struct run){&sweep->blocks[first], end - first, sweep->generations[first],
-                                     false, claimed >> first, &verdicts[first], false});
+                                     false, false, claimed.found >> first, &claimed.keepers[first],
+                                     &verdicts[first]});
             first = end;
         }
     }
     sweep->count = 0;
+}
+
+/* While its keeper still protects a block, a look at that one record will do. So readers that stall
+ * with an address each cost a sweep time in proportion to their number, and not to its square. */
+static void sweep_block(struct cleaner *cleaner, struct sweep *sweep, void *block)
+{
+    const union side *const side = block_side(block);
+    const unsigned generation = spilled_generation(side);
+    const uint64_t key = side->word / GENERATIONS;
+    const bool has_keeper = (key & KEPT_BY) != 0;
+    if (has_keeper && wfe_protects_value(cleaner->domain->records[(unsigned)key], block, NO_ERA)) {
+        set_aside(cleaner, block, generation, (unsigned)key);
+        return;
+    }
+    sweep->keys[sweep->count] = has_keeper ? NO_ERA : key;
+    sweep->generations[sweep->count] = generation;
+    sweep->blocks[sweep->count++] = block;
+    if (sweep->count == HAND_BLOCKS) {
+        settle_sweep(cleaner, sweep);
+    }
 }
 
 /* The cursor passes the page before its blocks can be spilled again, so that threads which share it
@@ -250,14 +240,8 @@ bool wfe_settle_spilled(struct cleaner *cleaner, _Atomic uint64_t *cursor, struc
     while (quota_left(*quota) && take_page(cleaner->domain, cursor, &marks)) {
         struct tally taken = {0, 0};
         for (void *block; (block = wfe_marks_next(&marks)) != NULL; taken.blocks++) {
-            const union side *const side = block_side(block);
             taken.bytes += block_bytes(block);
-            sweep.keys[sweep.count] = side->word / GENERATIONS;
-            sweep.generations[sweep.count] = spilled_generation(side);
-            sweep.blocks[sweep.count++] = block;
-            if (sweep.count == HAND_BLOCKS) {
-                settle_sweep(cleaner, &sweep);
-            }
+            sweep_block(cleaner, &sweep, block);
         }
         taken = taken.blocks > 0 ? taken : (struct tally){1, BLOCK_ALIGNMENT};
         quota_spend(quota, taken.blocks, taken.bytes);

@@ -8,7 +8,8 @@
  *     any other ──────────────────► back to the heap
  *
  * Spilling needs no list, no lock and no memory. The block's key and generation go in its side
- * word, and it is marked in its page, where any thread's sweep finds it.
+ * word, and it is marked in its page, where any thread's sweep finds it. A block that is protected
+ * by value has no key, and names its keeper instead.
  */
 #ifndef WFE_RECLAIM_SETTLE_H
 #define WFE_RECLAIM_SETTLE_H

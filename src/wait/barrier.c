@@ -5,6 +5,7 @@
  */
 #include "wait/wait.h"
 
+#include "reclaim/addresses.h"
 #include "reclaim/flush.h"
 #include "reclaim/ledger.h"
 #include "reclaim/scan.h"

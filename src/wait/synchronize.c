@@ -1,6 +1,7 @@
 /* Waiting for readers to move on. */
 #include "wait/wait.h"
 
+#include "reclaim/addresses.h"
 #include "reclaim/help.h"
 #include "reclaim/survey.h"
 

@@ -6,8 +6,6 @@
 #include "platform/lock.h"
 #include "platform/timing.h"
 #include "reclaim/lease.h"
-#include "reclaim/release.h"
-#include "reclaim/scan.h"
 #include "thread/thread.h"
 
 enum {
@@ -87,25 +85,4 @@ int wfe_wait_fail_for_the_rest(const struct wait *wait, const char *cause)
     return wfe_wait_fail_as_late(
         wait, idle,
         idle != NULL ? "has a lease, and membarrier, which revokes it, is refused" : cause);
-}
-
-/* A search among a record's addresses: for one within `block`, or else for one as old as `era`. */
-struct search {
-    const void *block;
-    uint64_t era;
-    bool found;
-};
-
-static void search_values(uintptr_t address, uint64_t since, void *context)
-{
-    struct search *const search = context;
-    search->found |=
-        search->block != NULL ? wfe_block_answers_to(search->block, address) : since <= search->era;
-}
-
-bool wfe_protects_value(const struct record *record, const void *block, uint64_t era)
-{
-    struct search search = {block, era, false};
-    wfe_scan_values(record, search_values, &search);
-    return search.found;
 }

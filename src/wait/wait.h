@@ -35,9 +35,6 @@ static inline const char *how_it_reads(const struct record *record)
     return record_is_idle(record) ? "has a reservation in a slot" : "is in a section";
 }
 
-/* Whether the record protects an address within `block`; or if that is NULL, any since `era`. */
-bool wfe_protects_value(const struct record *record, const void *block, uint64_t era);
-
 /* As wfe_synchronize() and wfe_barrier(). */
 int wfe_wait_for_readers(struct wait *wait);
 int wfe_wait_for_retired(struct wait *wait);

@@ -16,6 +16,7 @@ enum {
 
 __typeof__(wfe_scan) __real_wfe_scan, __wrap_wfe_scan;
 __typeof__(wfe_scan_reader) __real_wfe_scan_reader, __wrap_wfe_scan_reader;
+__typeof__(wfe_scan_values) __real_wfe_scan_values, __wrap_wfe_scan_values;
 __typeof__(wfe_settle) __real_wfe_settle, __wrap_wfe_settle;
 __typeof__(wfe_ticks) __wrap_wfe_ticks;
 
@@ -35,6 +36,12 @@ struct verdict __wrap_wfe_scan_reader(const struct record *record, uint64_t reti
 {
     work.records_read++;
     return __real_wfe_scan_reader(record, retire_era);
+}
+
+bool __wrap_wfe_scan_values(const struct record *record, address_visitor *visit, void *context)
+{
+    work.records_read++;
+    return __real_wfe_scan_values(record, visit, context);
 }
 
 void __wrap_wfe_settle(struct cleaner *cleaner, struct hand *hand, const struct verdict *verdict)
@@ -183,6 +190,38 @@ static void protect_value(void *arena)
     wfe_protect_value(attached(arena), wanted, wfe_slot_at(attached(arena), 0));
 }
 
+static void poll_watchdog_of_values(void)
+{
+    assert_int_equal(poll_report(crowd.arena).reader_count, 0);
+}
+
+/* The first look finds who keeps each block, and later ones ask only that reader. */
+static void a_poll_asks_each_reader_by_value_for_its_own_block(void **state)
+{
+    (void)state;
+    void (*const polls[])(void) = {poll_barrier, poll_watchdog_of_values};
+    fate_t fate = 0;
+    gather(MOST_THREADS, 0, job_attach);
+    watch(crowd.arena, (wfe_watchdog_config_t){0});
+    for (size_t i = 0; i < crowd.count; i++) {
+        wanted = watched(crowd.arena, &fate);
+        actor_run(&crowd.threads[i], protect_value, crowd.arena);
+        wfe_retire(wanted);
+    }
+    assert_int_equal(ended(crowd.arena, &fate), 0);
+    for (size_t poll = 0; poll < COUNT_OF(polls); poll++) {
+        work = (struct work){0};
+        polls[poll]();
+        assert_in_range(work.records_read, crowd.count, 5 * crowd.count);
+    }
+    for (size_t i = 0; i < crowd.count; i += 50) {
+        actor_run(&crowd.threads[i], job_clear, crowd.arena);
+        assert_int_equal(ended(crowd.arena, &fate), i / 50 + 1);
+    }
+    disperse();
+    finish_arena(crowd.arena);
+}
+
 static void cover(void *arena)
 {
     wfe_cover(attached(arena), wanted, wfe_slot_at(attached(arena), 0));
@@ -264,6 +303,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_retire_does_the_same_work_in_any_crowd),
         cmocka_unit_test(a_poll_reads_each_record_a_few_times),
+        cmocka_unit_test(a_poll_asks_each_reader_by_value_for_its_own_block),
         cmocka_unit_test(only_the_blocks_of_a_reader_that_moves_are_looked_at_again),
         cmocka_unit_test(a_dormant_thread_counts_again_however_it_reads),
         cmocka_unit_test(an_old_program_gets_its_inline_path_and_is_always_scanned),

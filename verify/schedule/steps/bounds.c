@@ -193,9 +193,20 @@ static uint64_t helper_needs(struct shape shape)
 /* Settling. A hand pays for finding the addresses that are protected, and each of its blocks for
  * being compared with them. */
 
+static uint64_t scan_values(struct shape shape)
+{
+    return 4 + 2 * shape.slots;
+}
+
 static uint64_t find_claimed(struct shape shape)
 {
-    return shape.records * (4 + 2 * shape.slots) + helper_claims(shape);
+    return shape.records * scan_values(shape) + helper_claims(shape);
+}
+
+/* A block's part in making the sieve, and in each comparison. */
+static uint64_t answers_to(struct shape shape)
+{
+    return 1 + shape.records * (shape.slots + 2);
 }
 
 /* A list is either tried as an open one, or as a new one. */
@@ -205,10 +216,9 @@ static const uint64_t PARKED_ADD = 2 + 8 * PARKED_LISTS + 6 + 1 + ROUSE + 4 + 7 
  * bound_cache_series(), unless it is a guest's, which has no bins. */
 static uint64_t settle_in_hand(struct shape shape)
 {
-    const uint64_t answers_to = shape.records * (shape.slots + 2);
     const uint64_t reclaim = bound_cache_free_in_series(heap_of(shape)) + 2 * COUNTER;
     const uint64_t is_kept = 2 * HOLD_ANY + 4 + HOLD_TAKE_BACK + 1 + 2 * helper_needs(shape);
-    return answers_to + 1 + (shape.has_holds ? is_kept : 0) +
+    return answers_to(shape) + 1 + (shape.has_holds ? is_kept : 0) +
            larger(1 + bound_marks_add(heap_of(shape)), reclaim);
 }
 
@@ -216,7 +226,7 @@ static uint64_t settle_in_hand(struct shape shape)
 static uint64_t settle_block(struct shape shape)
 {
     const uint64_t park = PARKED_ADD + 2 + bound_marks_add(heap_of(shape));
-    return larger(settle_in_hand(shape), shape.records * (shape.slots + 2) + park);
+    return larger(settle_in_hand(shape), answers_to(shape) + park);
 }
 
 /* A free on its own may cost more than one in a series. The caller ends by looking for ready
@@ -270,7 +280,9 @@ static uint64_t drain_in_vain(struct shape shape)
 
 static uint64_t swept_block(struct shape shape)
 {
-    return parts(bound_scan(shape) + find_claimed(shape), HAND_BLOCKS) + settle_block(shape);
+    const uint64_t ask_keeper = scan_values(shape) + shape.slots;
+    return ask_keeper + parts(bound_scan(shape) + find_claimed(shape), HAND_BLOCKS) +
+           settle_block(shape);
 }
 
 static uint64_t take_page(struct shape shape)
