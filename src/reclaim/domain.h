@@ -346,6 +346,7 @@ static inline struct roster roster_of_awake(const struct domain *domain)
     return (struct roster){domain, domain->awake, AWAKE_BITS, .end = domain_record_count(domain)};
 }
 
+/* A whole pass goes round the loop once for each word of the map. */
 static inline struct record *roster_next(struct roster *roster)
 {
     while (roster->left == 0) {

@@ -9,17 +9,17 @@
  * domain, or NULL. */
 void wfe_release(struct record *self, void *block);
 
-/* The same, without a call if a bin has room. In the debugging modes none has, so no hook is
- * missed. */
-static inline void release_plain(struct record *self, void *block)
+/* Does the same without a call, and returns true, if a bin has room. In the debugging modes none
+ * has, so no hook is missed. */
+static inline bool release_to_bin(struct record *self, void *block)
 {
     const struct wfe_impl_page *const page = &page_of(block)->head;
-    if (WFE_IMPL_LIKELY(self != NULL) &&
-        WFE_IMPL_LIKELY(self->handle.bins[page->size_class].room != 0)) {
-        wfe_impl_bin_push(&self->handle.bins[page->size_class], block, page->usable_bytes);
-    } else {
-        wfe_release(self, block);
+    if (!WFE_IMPL_LIKELY(self != NULL) ||
+        !WFE_IMPL_LIKELY(self->handle.bins[page->size_class].room != 0)) {
+        return false;
     }
+    wfe_impl_bin_push(&self->handle.bins[page->size_class], block, page->usable_bytes);
+    return true;
 }
 
 /* As wfe_release(), but past the bins. What a stalled reader has pinned lies all over the heap, and

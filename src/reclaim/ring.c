@@ -52,6 +52,7 @@ static bool settle_hand(struct cleaner *cleaner, struct record *record, uint64_t
     return first + count < end;
 }
 
+/* Here and in wfe_ring_drain(), each pass sees an entry go, so the ring's size bounds the loop. */
 static void park_entries(struct cleaner *cleaner, struct record *record, uint64_t end,
                          uint64_t retire_era)
 {

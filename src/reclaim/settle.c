@@ -109,11 +109,10 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
     void *objects[HAND_BLOCKS];
     unsigned object_count = 0, pinned_count = 0;
     struct tally freed = {0, 0};
-    struct record *const self = cleaner->self;
+    struct record *const bin_owner = run->scattered ? NULL : cleaner->self;
     const uint64_t pin = run->verdict->pin;
     void **const blocks = run->blocks;
     const unsigned count = run->count;
-    const bool scattered = run->scattered;
     uint64_t claimed = run->claimed;
     for (unsigned i = 0; i < count; i++, claimed >>= 1) {
         void *const block = blocks[i];
@@ -134,14 +133,12 @@ static void settle_run(struct cleaner *cleaner, const struct run *run)
         }
         freed.blocks++;
         freed.bytes += block_bytes(block);
-        if (WFE_IMPL_LIKELY(!scattered)) {
-            release_plain(self, block);
-        } else {
-            wfe_release_scattered(self, block);
+        if (!release_to_bin(bin_owner, block)) {
+            (run->scattered ? wfe_release_scattered : wfe_release)(cleaner->self, block);
         }
     }
     if (freed.blocks > 0) {
-        ledger_close(cleaner->domain, self, run->generation, freed);
+        ledger_close(cleaner->domain, cleaner->self, run->generation, freed);
     }
     if (pinned_count > 0) {
         park(cleaner, run, pinned_count);
