@@ -6,7 +6,7 @@
  * A segment is finished only when the front has passed it, and the front moves the back along
  * first. So those two roots never name a marked segment, and the last segment is never marked.
  *
- * queue.c has the bounds of the loops.
+ * queue.c has the argument for the bounds of the loops.
  */
 #include "front.h"
 
@@ -46,6 +46,8 @@ static struct segment *walk_once(const struct queue_call *call, uint64_t index)
     }
 }
 
+/* A pass starts again only after a segment up to `index` was marked or unlinked. With n threads
+ * there are at most 2n such segments, and each is marked once and unlinked once. */
 static struct segment *walk(const struct queue_call *call, uint64_t index)
 {
     struct segment *segment;
@@ -63,6 +65,7 @@ void wfe_queue_unlink(const struct queue_call *call, struct segment *segment)
     walk(call, segment->first);
 }
 
+/* Each pass that goes on has seen the front leave one of the at most 2n segments up to `index`. */
 struct segment *wfe_queue_reach(const struct queue_call *call, uint64_t index)
 {
     wfe_queue_t *const queue = call->queue;

@@ -15,8 +15,7 @@ enum {
     /* Two nodes' worth. */
     LIST_ENTRIES = 2 * NARROW_WORDS,
     /* The keys of two leaves and the one between them, the leaves, and the nodes above. */
-    MOST_GARBAGE = 2 * WIDE_WORDS + 1 + 2 + SORTED_MAX_HEIGHT,
-    ALL_HINTS = (1 << NARROW_WORDS) - 1
+    MOST_GARBAGE = 2 * WIDE_WORDS + 1 + 2 + SORTED_MAX_HEIGHT
 };
 
 /* For inner nodes, an entry has a link and the key before it. The first one's key is not used. */
@@ -65,22 +64,6 @@ static void discard(struct change *change, void *block)
     }
 }
 
-static struct sorted_entry entry_in(const struct sorted_node *node, unsigned index, uintptr_t word)
-{
-    return (struct sorted_entry){node_slices(node)[index], node->skip, node_ref(node, index), word};
-}
-
-static uint64_t entry_slice(const struct sorted_entry *entry, size_t skip)
-{
-    return entry->skip == skip ? entry->slice
-                               : slice_at(ref_block(entry->ref), ref_size(entry->ref), skip);
-}
-
-static size_t shared_bytes(sorted_ref_t a, sorted_ref_t b)
-{
-    return keys_part_at(ref_block(a), ref_block(b), 0, size_min(ref_size(a), ref_size(b)));
-}
-
 /* Lists the keys from `start` to `end` of old leaf `source`. False if it has been replaced. */
 static bool gather_keys(struct change *change, unsigned source, unsigned start, unsigned end)
 {
@@ -127,75 +110,24 @@ static void gather_links(struct list *list, const struct sorted_node *node, unsi
     }
 }
 
-/* The key size of a node with these keys, or WIDE. */
-static uint8_t common_size(const struct sorted_entry *keys, unsigned count)
-{
-    const size_t size = count != 0 ? ref_size(keys[0].ref) : SLICE_BYTES;
-    for (unsigned i = 1; i < count; i++) {
-        if (ref_size(keys[i].ref) != size) {
-            return WIDE;
-        }
-    }
-    return size <= SLICE_BYTES ? (uint8_t)size : WIDE;
-}
-
-static size_t common_prefix(const struct sorted_entry *keys, unsigned count)
-{
-    for (unsigned i = 0; i < count; i++) {
-        if (ref_block(keys[i].ref) == NULL) {
-            return 0;
-        }
-    }
-    return count != 0 ? shared_bytes(keys[0].ref, keys[count - 1].ref) : 0;
-}
-
 /* Makes a node of the change's height, from the stock. */
 static struct sorted_node *build(struct change *change, const struct sorted_entry *entries,
                                  unsigned count)
 {
     struct sorted_node *const node = change->job->nodes[change->nodes_used++];
-    const bool is_inner = change->height != 0;
-    const struct sorted_entry *const keys = entries + is_inner;
-    const unsigned key_count = count - is_inner;
-    atomic_init(&node->flags, is_inner ? ALL_HINTS : 0);
-    node->key_size = common_size(keys, key_count);
-    node->skip = (uint16_t)common_prefix(keys, key_count);
-    if (is_inner) {
-        node->height = change->height;
-        atomic_init(&node->pack_hints, change->height == 1 ? 1 : ALL_HINTS);
-    } else {
+    wfe_sorted_fill(node, change->height, entries, count);
+    if (change->height == 0) {
         node->sources[0] = change->old.nodes[0];
         node->sources[1] = change->old.nodes[1];
-    }
-    for (unsigned i = 0; i < key_count; i++) {
-        node_slices(node)[i] = entry_slice(&keys[i], node->skip);
-        if (node_is_wide(node)) {
-            node->wide.refs[i] = keys[i].ref;
-        }
-    }
-    node_set_keys(node, key_count);
-    if (is_inner && node->skip != 0) {
-        const struct sorted_key first = node_key(node, 0);
-        node->prefix_end = key_prefix_end(&first, node->skip);
-    }
-    for (unsigned i = 0; i < count; i++) {
-        atomic_init(node_words(node) + i, entries[i].word);
     }
     return node;
 }
 
-/* Finds the shortest key after `left` that `right` starts with. It takes a whole slice if it can,
- * since keys of one size make the parent narrow. */
+/* Makes the key between two fresh leaves. */
 static bool separate(struct change *change, const struct sorted_entry *left,
                      const struct sorted_entry *right)
 {
-    const uint64_t head = entry_slice(right, 0);
-    size_t size = size_min(ref_size(right->ref), SLICE_BYTES);
-    if (ref_block(right->ref) != NULL && ref_size(left->ref) >= SLICE_BYTES &&
-        entry_slice(left, 0) == head) {
-        size =
-            1 + (ref_block(left->ref) != NULL ? shared_bytes(left->ref, right->ref) : SLICE_BYTES);
-    }
+    const size_t size = wfe_sorted_separator_size(left, right);
     unsigned char *block = NULL;
     if (size > SLICE_BYTES) {
         if (!wfe_sorted_stock_bytes(change->job, &change->job->separator, size)) {
@@ -204,7 +136,8 @@ static bool separate(struct change *change, const struct sorted_entry *left,
         block = memcpy(change->job->separator.block, ref_block(right->ref), size);
         change->uses_separator_block = true;
     }
-    change->separator = (struct sorted_entry){.slice = head, .ref = ref_make(size, block)};
+    change->separator =
+        (struct sorted_entry){.slice = entry_slice(right, 0), .ref = ref_make(size, block)};
     return true;
 }
 
@@ -213,7 +146,8 @@ static bool list_fits(const struct change *change, unsigned slack)
     const struct sorted_shape *const shape = &change->job->map->shape;
     const struct list *const list = &change->list;
     const bool is_inner = change->height != 0;
-    const bool wide = common_size(list->entries + is_inner, list->count - is_inner) == WIDE;
+    const bool wide =
+        wfe_sorted_common_size(list->entries + is_inner, list->count - is_inner) == WIDE;
     return list->count + slack <= (wide ? shape->wide : shape->narrow);
 }
 

@@ -3,16 +3,9 @@
 #ifndef WFE_CONTAINERS_SORTED_REBUILD_H
 #define WFE_CONTAINERS_SORTED_REBUILD_H
 
+#include "entry.h"
 #include "stock.h"
 #include "values.h"
-
-/* A key and its word, on their way into a node. */
-struct sorted_entry {
-    uint64_t slice;
-    size_t skip; /* where that slice starts */
-    sorted_ref_t ref;
-    uintptr_t word;
-};
 
 /* Adds `entry` to the leaf, before its key `index`, and splits what is then too full. */
 int wfe_sorted_rebuild_with(struct sorted_job *job, const struct sorted_entry *entry,
