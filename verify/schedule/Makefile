@@ -9,8 +9,8 @@ runtime := $(call objects,$(wildcard $(here)/runtime/*.c))
 wrapped := pthread_mutex_lock pthread_mutex_trylock pthread_mutex_unlock pthread_once \
     free realloc pthread_key_create pthread_setspecific \
     sched_yield wfe_tools_release wfe_tools_acquire wfe_cache_alloc wfe_cache_free \
-    wfe_lifeline_start wfe_membarrier_register wfe_membarrier wfe_ticks wfe_os_sleep \
-    wfe_cache_restock wfe_pool_put wfe_pool_take wfe_spare_take wfe_futex_wait wfe_futex_wake
+    wfe_cache_free_to_page wfe_lifeline_start wfe_membarrier_register wfe_membarrier wfe_ticks \
+    wfe_os_sleep wfe_cache_restock wfe_pool_put wfe_pool_take wfe_spare_take wfe_futex_wait wfe_futex_wake
 
 # With DWARF 5, addr2line may name the wrong file for a function from a header.
 flags := -std=c11 -D_GNU_SOURCE -Iinclude -Isrc -Itests -I$(here) -O1 -gdwarf-4 -g1 -fno-pie -MMD -MP $(VARIANT)

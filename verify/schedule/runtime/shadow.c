@@ -1,5 +1,5 @@
 /*
- * A block is reclaimed at the moment when it is handed to wfe_cache_free(), or when a bin's link
+ * A block is reclaimed at the moment when it is handed to the heap's cache, or when a bin's link
  * overwrites its header. Were there a third way, blocks would be left over at the end of a trial.
  */
 #include "runtime/shadow.h"
@@ -194,7 +194,7 @@ void shadow_check_slowly(uintptr_t address, enum access_kind kind)
 
 /* Calls from one file of the library to another. See --wrap in ld(1). */
 __typeof__(wfe_cache_alloc) __real_wfe_cache_alloc;
-__typeof__(wfe_cache_free) __real_wfe_cache_free;
+__typeof__(wfe_cache_free) __real_wfe_cache_free, __real_wfe_cache_free_to_page;
 __typeof__(wfe_cache_restock) __real_wfe_cache_restock;
 __typeof__(wfe_pool_put) __real_wfe_pool_put;
 __typeof__(wfe_pool_take) __real_wfe_pool_take;
@@ -224,6 +224,12 @@ void __wrap_wfe_cache_free(struct cache *cache, void *block)
 {
     note_reclaimed(block);
     __real_wfe_cache_free(cache, block);
+}
+
+void __wrap_wfe_cache_free_to_page(struct cache *cache, void *block)
+{
+    note_reclaimed(block);
+    __real_wfe_cache_free_to_page(cache, block);
 }
 
 void __wrap_wfe_pool_put(unsigned list, struct place first, unsigned count)
