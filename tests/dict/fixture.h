@@ -9,7 +9,7 @@
 
 #include <wfe/dict.h>
 
-#include "support/dict_model.h"
+#include "support/dict_calls.h"
 #include "support/test.h"
 
 static inline wfe_arena_t *new_arena(wfe_config_t config)
@@ -72,29 +72,6 @@ static inline bool has_number(wfe_dict_t *dict, uint64_t number)
 {
     void *value = NULL;
     return wfe_dict_get(dict, &number, sizeof number, &value) == 0 && value == as_value(number);
-}
-
-/* Calls the dictionary as dict_model.h describes. `given` is what the call gives, or expects. */
-static inline int call_dict(wfe_dict_t *dict, int kind, const void *key, size_t size, void *value,
-                            void **given)
-{
-    bool replaced = false;
-    int status;
-    switch (kind) {
-    case DICT_GET:
-        return wfe_dict_get(dict, key, size, given);
-    case DICT_INSERT:
-        return wfe_dict_insert(dict, key, size, value, given);
-    case DICT_PUT:
-        status = wfe_dict_put(dict, key, size, value, given, &replaced);
-        return status == 0 && !replaced ? ENOENT : status;
-    case DICT_REMOVE:
-        return wfe_dict_remove(dict, key, size, given);
-    case DICT_REPLACE:
-        return wfe_dict_replace(dict, key, size, *given, value);
-    default:
-        return wfe_dict_remove_if(dict, key, size, *given);
-    }
 }
 
 static inline uint64_t constant_hash(const void *key, size_t key_size, uint64_t seed)

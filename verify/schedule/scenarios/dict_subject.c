@@ -1,5 +1,7 @@
 #include "scenarios/dict_subject.h"
 
+#include "support/dict_calls.h"
+
 struct dict_subject dict_subject;
 
 static uint64_t hashes[RESIDUES];
@@ -98,29 +100,11 @@ void dict_open_for_race(void)
 /* Makes the call. `given` is the value that it gave, or that it expects. */
 static int call(int kind, uint8_t key, void *fresh, void **given)
 {
-    wfe_dict_t *const dict = dict_subject.dict;
-    const void *const bytes = &key_bytes[key];
-    const size_t size = size_of_key(key);
-    bool replaced = false;
-    int status;
-    switch (kind) {
-    case DICT_GET:
-        *is_looking(running) = true;
-        status = wfe_dict_get(dict, bytes, size, given);
-        *is_looking(running) = false;
-        return status;
-    case DICT_INSERT:
-        return wfe_dict_insert(dict, bytes, size, fresh, given);
-    case DICT_PUT:
-        status = wfe_dict_put(dict, bytes, size, fresh, given, &replaced);
-        return status == 0 && !replaced ? ENOENT : status;
-    case DICT_REMOVE:
-        return wfe_dict_remove(dict, bytes, size, given);
-    case DICT_REPLACE:
-        return wfe_dict_replace(dict, bytes, size, *given, fresh);
-    default:
-        return wfe_dict_remove_if(dict, bytes, size, *given);
-    }
+    *is_looking(running) = kind == DICT_GET;
+    const int status =
+        call_dict(dict_subject.dict, kind, &key_bytes[key], size_of_key(key), fresh, given);
+    *is_looking(running) = false;
+    return status;
 }
 
 /* One call of the history, in the caller's section. Gives the value that it gave. */
