@@ -3,6 +3,7 @@
 Weakens each memory ordering in TREE, or those of one file or line, and says which the scenarios
 need. Fails if one is not needed and has no reason beside it. See docs/internals/schedules.md.
 """
+import os
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -43,11 +44,19 @@ def is_same_code(site: Site) -> bool:
 def search_for(search: Search, sites: list[Site]) -> Search:
     scenarios = list(search.folders)
     sites = [site for site in sites if applies(search.kept, site)]
+
+    def report(stage: str) -> None:
+        if sites:
+            print(f"as {WEAKENINGS[search.kept]}: {len(search.caught)} of {len(sites)} caught after "
+                  f"{stage}", file=sys.stderr)
+
     for trials in FIRST_TRIALS:
         search.try_all(sites, scenarios, trials)
+    report("the first trials of each scenario")
     # Those that reach the most of what is left go first.
     scenarios.sort(key=lambda name: -len(search.reached.get(name, set()) - search.caught.keys()))
     search.try_all(sites, scenarios, ALL_TRIALS)
+    report("all quick trials")
     # The quick seeds catch some only by luck, which any change to the source may end.
     doubtful = [site for site in sites if not site.has_reason and search.has_reached(site)
                 and (search.kept == 0 or not is_same_code(site))]
@@ -80,7 +89,11 @@ def select(sites: list[Site], argument: Optional[str]) -> list[Site]:
         return [site for index, site in enumerate(needed)
                 if site.path.startswith("include/") or index % SAMPLE == 0]
     path, _, line = (argument or "").partition(":")
-    return [site for site in sites if site.path.startswith(path) and line in ("", str(site.line))]
+    if line and not line.isdigit():
+        sys.exit(f"error: the line in {argument} is not a number")
+    start = f"/{os.path.normpath(path)}" if path else ""
+    return [site for site in sites if start in f"/{site.path}"
+            and (not line or site.line <= int(line) <= site.last_line)]
 
 
 def show_replay(site: Site, searches: list[Search]) -> None:

@@ -13,7 +13,11 @@ MARKER = "Kept:"
 
 OPERATIONS = (r"load|store|exchange|compare_exchange|fetch_(?:add|sub|and|or|xor)|"
               r"(?:add|sub|and|or|xor)_fetch|thread_fence|signal_fence|init")
-CALL = re.compile(rf"(\b(?:__)?atomic_|\.|->)({OPERATIONS})(\w*)\(|(?<!void )\bfull_fence\(")
+# These say no more than seq_cst, so each call is a site, in place of the ordering inside.
+WRAPPERS = ("full_fence", "word_load", "word_store")
+WRAPPER_DEFINITION = re.compile(rf"^static inline \w+ (?:{'|'.join(WRAPPERS)})\(.*?\n}}", re.S | re.M)
+CALL = re.compile(rf"(\b(?:__)?atomic_|\bword_(?=load\(|store\()|\.|->)({OPERATIONS})(\w*)\(|"
+                  r"\bfull_fence\(")
 ORDER = re.compile(r"\b(?:memory_order_|__ATOMIC_)(\w+)")
 COMMENT_OR_STRING = re.compile(
     r"/\*.*?\*/|//[^\n]*|\"(?:\\.|[^\"\\\n])*\"|'(?:\\.|[^'\\\n])'", re.S)
@@ -76,9 +80,8 @@ def blank(found: re.Match[str]) -> str:
 
 
 def sites_in(path: str, text: str) -> Iterator[Site]:
-    """Each call of full_fence() is a site, in place of the fence inside it."""
     code = COMMENT_OR_STRING.sub(blank, text)
-    code = re.sub(r"void full_fence\(void\)\n{.*?\n}", blank, code, flags=re.S)
+    code = WRAPPER_DEFINITION.sub(blank, code)
     for call in CALL.finditer(code):
         if call[1] in (".", "->") and not path.endswith(".hpp"):
             continue
@@ -101,7 +104,7 @@ def hook_calls(tree: Path, program: Path) -> Iterator[tuple[int, str, str, int]]
                         given="".join(f"{int(address, 16) - 1:#x}\n" for _, address in calls))
     for (operation, address), answer in zip(calls, re.split(r"^0x\w+: ", answers, flags=re.M)[1:]):
         frames = re.findall(r"(\S+) at (.*):(\d+)", answer)
-        _, path, line = next(frame for frame in frames if frame[0] != "full_fence")
+        _, path, line = next(frame for frame in frames if frame[0] not in WRAPPERS)
         relative = os.path.normpath(path.rpartition(f"/{tree.name}/")[2])
         yield int(address, 16), kind_of(operation), relative, int(line)
 
