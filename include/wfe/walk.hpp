@@ -6,6 +6,7 @@
 #define WFE_WALK_HPP
 
 #include <atomic>
+#include <exception>
 #include <type_traits>
 
 #include <wfe/guard.hpp>
@@ -71,24 +72,36 @@ private:
  * body must begin from a root, and be safe to repeat up to its last wfe::walker::follow().
  * @param reading A section that the calling thread has open. If the thread is in no section of
  * that arena, this throws std::system_error with EINVAL.
- * @param body Takes a `wfe::walker &`. An exception from it ends the walk.
+ * @param body Takes a `wfe::walker &`. An exception from it ends the walk, unless the walk had
+ * lapsed: what the body throws then is dropped, like what it returns.
  * @return What the last call of @p body returned, by value. */
 template <class Body>
 std::decay_t<std::invoke_result_t<Body &, walker &>> walk(const section &reading, Body &&body)
 {
     for (;;) {
         walker attempt(reading);
-        if constexpr (std::is_void_v<std::invoke_result_t<Body &, walker &>>) {
-            body(attempt);
-            if (!attempt.has_lapsed()) {
-                return;
+#ifdef __cpp_exceptions
+        try {
+#endif
+            if constexpr (std::is_void_v<std::invoke_result_t<Body &, walker &>>) {
+                body(attempt);
+                if (!attempt.has_lapsed()) {
+                    return;
+                }
+            } else {
+                auto result = body(attempt);
+                if (!attempt.has_lapsed()) {
+                    return result;
+                }
             }
-        } else {
-            auto result = body(attempt);
-            if (!attempt.has_lapsed()) {
-                return result;
+#ifdef __cpp_exceptions
+        } catch (...) {
+            // The unwinding of a cancelled thread is no current exception, and must go on.
+            if (!attempt.has_lapsed() || std::current_exception() == nullptr) {
+                throw;
             }
         }
+#endif
     }
 }
 

@@ -1,5 +1,6 @@
 // wfe::walk.
 #include <memory>
+#include <stdexcept>
 
 #include "cpp/fixture.hpp"
 
@@ -72,6 +73,26 @@ void a_body_without_a_result_is_repeated_too(void **)
     assert_true(arena.stats().lapses > 0);
 }
 
+void only_the_try_that_did_not_lapse_may_throw(void **)
+{
+    const wfe::arena arena;
+    const wfe::root<counted> head(arena.get());
+    const wfe::section reading(arena.get());
+    int tries = 0;
+    assert_true(throws<std::out_of_range>([&] {
+        wfe::walk(reading, [&](wfe::walker &walk) {
+            counted *node = nullptr;
+            if (++tries < 3) {
+                stall(arena);
+            }
+            if (!walk.follow(head, node) || node == nullptr) {
+                throw std::out_of_range("not found");
+            }
+        });
+    }));
+    assert_int_equal(tries, 3);
+}
+
 void a_root_of_another_arena_is_refused(void **)
 {
     const wfe::arena arena;
@@ -96,6 +117,7 @@ int main()
     const CMUnitTest tests[] = {
         cmocka_unit_test(only_the_try_that_did_not_lapse_gives_its_result),
         cmocka_unit_test(a_body_without_a_result_is_repeated_too),
+        cmocka_unit_test(only_the_try_that_did_not_lapse_may_throw),
         cmocka_unit_test(a_root_of_another_arena_is_refused),
         cmocka_unit_test(a_section_that_is_not_open_is_refused),
     };
