@@ -48,15 +48,26 @@ static const char *const ADVICE[] = {
         "every link to a block is gone before wfe_retire, and stays gone.",
 };
 
-/* The thread that woke last, and in the low bits where it had slept. Thread-local storage is too
- * scarce for this, and a failure comes within microseconds. */
-static _Atomic uintptr_t last_woken;
+enum {
+    /* A prime, since threads' addresses lie a stack apart. */
+    WOKEN_PLACES = 61
+};
+
+/* Threads that have just woken, each with where it had slept in the low bits. Thread-local storage
+ * is too scarce for this. Others go on waking while a sanitizer builds its report, and one that
+ * takes the same place only makes the advice more general. */
+static _Atomic uintptr_t woken[WOKEN_PLACES];
 static const uintptr_t PAUSE_BITS = 7;
 _Static_assert(sizeof ADVICE / sizeof *ADVICE <= 8, "a pause fits below a thread's address");
 
+static _Atomic uintptr_t *own_place(void)
+{
+    return &woken[(uintptr_t)pthread_self() % WOKEN_PLACES];
+}
+
 static enum pause blamed(void)
 {
-    const uintptr_t word = last_woken;
+    const uintptr_t word = *own_place();
     return (word & ~PAUSE_BITS) == (uintptr_t)pthread_self() ? (enum pause)(word & PAUSE_BITS)
                                                              : PAUSE_NONE;
 }
@@ -101,7 +112,7 @@ FIRST_CONSTRUCTOR static void (*const load_entry)(void) = watch_reports;
 void wfe_advice_blame(enum pause pause)
 {
     if (pause != PAUSE_NONE || blamed() != PAUSE_NONE) {
-        last_woken = (uintptr_t)pthread_self() | pause;
+        *own_place() = (uintptr_t)pthread_self() | pause;
     }
 }
 
