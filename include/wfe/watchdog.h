@@ -118,7 +118,8 @@ WFE_API size_t wfe_report_prometheus(const wfe_report_t *reports, size_t count, 
 /** What to check, and what to do then. Zero the whole struct first: zero turns a field off. */
 typedef struct wfe_watchdog_config {
     /** Between the polls of a background thread. That is named "wfe-watchdog", and blocks all
-     * signals but those of its own faults. */
+     * signals but those of its own faults. Each poll starts an era, so a walk lapses if 16 polls
+     * come between two of its steps. */
     unsigned interval_ms;
     /** For ::WFE_ALARM_STALL. A stall is timed from the first poll that sees it, so it takes two
      * polls to find. A thread in one section is stalled even if it goes on reading. A slot that is

@@ -4,7 +4,9 @@
 #include <errno.h>
 
 #include "api/refusal.h"
+#include "arena/plan.h"
 #include "checked/check.h"
+#include "checked/stress.h"
 #include "heap/large.h"
 #include "heap/trim.h"
 #include "platform/error.h"
@@ -91,9 +93,10 @@ static size_t largest_block(const struct heap *heap)
     return heap->reserved ? WFE_RESERVE_MAX_BLOCK : LARGEST_BLOCK;
 }
 
+/* Relaxed: as on the inline path. A refusal guards no data. */
 static bool is_refusing(const struct domain *domain)
 {
-    return word_load(&domain->clock.gate) >= GATE_REFUSING;
+    return __atomic_load_n(&domain->clock.gate, __ATOMIC_RELAXED) >= GATE_REFUSING;
 }
 
 /* Refuses at once what no amount of cleanup could make possible. */
@@ -126,14 +129,15 @@ static void assist(struct record *self)
 {
     struct domain *const domain = self->domain;
     struct cache *const cache = &self->cache;
+    const bool is_lenient = domain->stress && wfe_stress_walks_starve(self);
     if (cache->recent_blocks >= domain->batch_blocks ||
-        cache->recent_bytes >= domain->batch_bytes) {
+        cache->recent_bytes >= (is_lenient ? BATCH_MIN_BYTES : domain->batch_bytes)) {
         const struct tally allocated = {cache->recent_blocks, cache->recent_bytes};
         struct cleaner cleaner = cleaner_in_passing(domain, self);
         cache->recent_blocks = cache->recent_bytes = 0;
         wfe_cleanup_assist(&cleaner, allocated);
         destructors_run(&cleaner);
-    } else if (domain->stress) {
+    } else if (domain->stress && !is_lenient) {
         wfe_increment_era(self);
     }
 }

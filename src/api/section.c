@@ -62,8 +62,7 @@ static void after_read(const char *call, struct site site, wfe_thread_t *self,
 static void *read_under_stress(struct record *self, const volatile void *source)
 {
     void *const value = wfe_impl_load_source(source);
-    if (self->domain->force_slow_path ||
-        clock_now(self->domain) != word_load(&self->handle.upper)) {
+    if (self->domain->force_slow_path || clock_now(self->domain) != own_word(&self->handle.upper)) {
         return wfe_section_read(self, source);
     }
     tools_acquire(source);
@@ -115,7 +114,7 @@ uint64_t wfe_impl_follow(wfe_thread_t *self, uint64_t era, const volatile void *
 void wfe_impl_leave(wfe_thread_t *self)
 {
     check_handle("wfe_leave", self);
-    if (record_depth(record_of(self)) == UINT_MAX) {
+    if (section_depth(record_of(self)) == UINT_MAX) {
         wfe_misuse("wfe_leave", "unmatched leave: the thread is in no section of arena \"%s\"",
                    arena_of(record_of(self)->domain)->name);
     }

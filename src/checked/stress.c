@@ -219,6 +219,11 @@ static uint64_t longest_lead(const struct domain *domain)
                    counter_get(&domain->peak_watchers) != 0 ? 2 * batch * WALK_GRACE : UINT64_MAX);
 }
 
+bool wfe_stress_walks_starve(const struct record *self)
+{
+    return stress_of(self)->lapses > FREE_LAPSES && !record_is_idle(self);
+}
+
 uint64_t wfe_stress_walk_start(struct record *self)
 {
     struct stress *const own = stress_of(self);

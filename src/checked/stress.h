@@ -37,6 +37,10 @@ static inline void stress_after_retire(struct record *self, const void *block)
     }
 }
 
+/* Whether the thread is in a section, and its walks keep lapsing. Its own allocations then start no
+ * eras beyond the usual ones, since a limit may leave no room for a longer grace. */
+bool wfe_stress_walks_starve(const struct record *self);
+
 /* As wfe_walk_start() and wfe_walk_step(), but some walks lapse for no reason. */
 uint64_t wfe_stress_walk_start(struct record *self);
 uint64_t wfe_stress_walk_step(struct record *self, uint64_t era);

@@ -91,12 +91,15 @@ static bool note_claim(uintptr_t source, uintptr_t parent, uint64_t era, void *c
     return false;
 }
 
+/* A record that has gone dormant since the scan protects nothing any more. */
 static void read_values(const struct domain *domain, const struct verdict *verdict,
                         struct comparison *comparison)
 {
-    for (unsigned position = verdict->values_from; position < verdict->values_end; position++) {
-        comparison->position = position;
-        if (wfe_scan_values(domain->records[position], note_address, comparison)) {
+    struct roster roster = roster_of_awake(domain);
+    roster.skipped = ~verdict->values;
+    for (const struct record *record; (record = roster_next(&roster)) != NULL;) {
+        comparison->position = roster.position;
+        if (wfe_scan_values(record, note_address, comparison)) {
             for (unsigned i = 0; i < comparison->count; i++) {
                 note_found(comparison, i);
             }
@@ -115,7 +118,7 @@ void wfe_find_claimed(const struct domain *domain, void *const *blocks, unsigned
     comparison.claimed = claimed;
     comparison.sieve.grain_shift = 0;
     claimed->found = 0;
-    if (verdict->values_end != 0) {
+    if (verdict->values != 0) {
         read_values(domain, verdict, &comparison);
     }
     comparison.position = NOBODY;

@@ -87,7 +87,7 @@ struct verdict {
     uint64_t key, pin;
     uint64_t clock;          /* when the scan began */
     unsigned reader, pinner; /* the positions of the records that gave the key and the pin */
-    unsigned values_from, values_end; /* the positions whose slots may protect an address */
+    uint64_t values;         /* a bit for the positions, modulo 64, that may protect an address */
 };
 
 /* The last survey's verdicts, by the age of their era; see survey.c. */
@@ -251,6 +251,24 @@ static inline void word_store(uint64_t *word, uint64_t value)
     __atomic_store_n(word, value, __ATOMIC_SEQ_CST);
 }
 
+/* Relaxed: for a word of the caller's own record. Only its signal handlers write there too, and a
+ * helper, which puts in the reservation the very era that the caller does. */
+static inline uint64_t own_word(const uint64_t *word)
+{
+    return __atomic_load_n(word, __ATOMIC_RELAXED);
+}
+
+static inline uint64_t own_reservation(const struct record *self)
+{
+    return own_word(&self->handle.reservation[RESERVATION_ERA]);
+}
+
+/* Relaxed: as in own_word(). */
+static inline unsigned section_depth(const struct record *self)
+{
+    return __atomic_load_n(&self->handle.depth, __ATOMIC_RELAXED);
+}
+
 /* Kept: a scan that sees `lower` must see `upper`, and both before the slots are cleared. */
 static inline void interval_set(struct interval *interval, uint64_t lower, uint64_t upper)
 {
@@ -259,21 +277,15 @@ static inline void interval_set(struct interval *interval, uint64_t lower, uint6
 }
 
 /* Acquire: pairs with wfe_impl_set_depth(). */
-static inline unsigned record_depth(const struct record *record)
-{
-    return __atomic_load_n(&record->handle.depth, __ATOMIC_ACQUIRE);
-}
-
 static inline bool record_is_idle(const struct record *record)
 {
-    return record_depth(record) == 0;
+    return __atomic_load_n(&record->handle.depth, __ATOMIC_ACQUIRE) == 0;
 }
 
-/* For the record's own thread. Kept: a signal handler may set `nested`, and the compiler must not
- * move the load past the caller's. */
-static inline bool record_is_unbounded(const struct record *record)
+/* For the record's own thread. */
+static inline bool record_is_unbounded(const struct record *self)
 {
-    return word_load(&record->handle.unbounded) != NO_ERA || atomic_load(&record->nested) != NO_ERA;
+    return own_word(&self->handle.unbounded) != NO_ERA || counter_get(&self->nested) != NO_ERA;
 }
 
 /* The last era that the record's bounded section reaches. Read `lower` first. The loads pair with
@@ -285,8 +297,8 @@ static inline uint64_t record_reach(const struct record *record)
     return walk_era != NO_ERA && walk_era + WALK_GRACE > upper ? walk_era + WALK_GRACE : upper;
 }
 
-/* Acquire: pairs with wfe_impl_ring_add(). Kept: a taker that saw the count without the entry would
- * take a block from the ring's last time round. */
+/* Acquire: pairs with wfe_impl_ring_add(). Kept: a taker's fence would also order the entries,
+ * but ThreadSanitizer does not see fences. */
 static inline uint64_t ring_end(const struct record *record)
 {
     return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);
@@ -332,6 +344,7 @@ struct roster {
     unsigned word_bits, end, next_word;
     unsigned position; /* of the record that it gave last */
     uint64_t left;
+    uint64_t skipped; /* a bit for the positions, modulo 64, to leave out */
 };
 
 /* Those that are attached. */
@@ -353,7 +366,10 @@ static inline struct record *roster_next(struct roster *roster)
         if (roster->next_word * roster->word_bits >= roster->end) {
             return NULL;
         }
-        roster->left = atomic_load(&roster->map[roster->next_word++]) & low_bits(roster->word_bits);
+        const uint64_t wanted =
+            ~roster->skipped >> (roster->next_word * roster->word_bits % WORD_BITS);
+        roster->left =
+            atomic_load(&roster->map[roster->next_word++]) & low_bits(roster->word_bits) & wanted;
     }
     roster->position = (roster->next_word - 1) * roster->word_bits + lowest_bit(roster->left);
     roster->left &= roster->left - 1;

@@ -51,7 +51,10 @@ static struct record *next_record(struct roster *roster, enum reach reach)
 
 /* Settles the caller's ring, and marks all other blocks that may be free to go, for the caller to
  * drain. Pinned ones are left out unless `marks_moved`. Returns as collect(). All rings are read
- * before the clock advances, so that one scan serves them. */
+ * before the clock advances, so that one scan serves them.
+ *
+ * A call that retries leaves the clock alone if it has found nothing to get a verdict on. It may be
+ * waiting for a walker, which would otherwise lapse again and again. */
 static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, bool marks_moved)
 {
     struct domain *const domain = cleaner->domain;
@@ -62,6 +65,7 @@ static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, b
     }
     cleaner->since = ENDLESS; /* every era is ripe */
     uint64_t unscanned = 0;
+    bool has_work = !cleaner->retries || (cleaner->self != NULL && ring_has_sealed(cleaner->self));
     struct roster roster = roster_of_awake(domain);
     for (struct record *record; (record = next_record(&roster, reach)) != NULL;) {
         unscanned += collect(cleaner, record, reach, now);
@@ -69,8 +73,12 @@ static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, b
             if (marks_moved) {
                 wfe_parked_mark_moved(cleaner, record);
             }
-            wfe_round_enlist(record);
+            has_work |= wfe_round_enlist(record);
         }
+    }
+    if (!has_work && !heap_has_marks(&domain->heap)) {
+        cleaner->since = clock_now(domain);
+        return 0;
     }
     wfe_advance(domain, cleaner->self);
     cleaner->since = clock_now(domain);
@@ -108,6 +116,7 @@ static bool flush_on_request(struct cleaner *cleaner, enum reach reach, uint64_t
 bool wfe_flush_some(struct cleaner *cleaner)
 {
     _Atomic uint64_t *const cursor = &cleaner->self->sweep_from;
+    cleaner->retries = true;
     const bool more_parked = flush_on_request(cleaner, REACH_ALL, ROUND_BLOCKS);
     const bool from_start = counter_get(cursor) == 0;
     if (wfe_settle_spilled(cleaner, cursor, &(struct tally){.blocks = ROUND_BLOCKS})) {

@@ -37,7 +37,7 @@ static bool old_lease_stays(const struct domain *domain, uint64_t clock)
 /* Revokers may overlap. If one overwrites a later era with its own, a lease only counts again. The
  * kernel's lack of memory passes, but any other refusal is likely to last. Kept: the store passes
  * on to scans that the reader was seen idle, after its last use of any block. */
-void wfe_lease_revoke(struct domain *domain)
+void wfe_lease_revoke(struct domain *domain, uint64_t top_price)
 {
     const uint64_t clock = clock_now(domain);
     if (!old_lease_stays(domain, clock)) {
@@ -51,8 +51,9 @@ void wfe_lease_revoke(struct domain *domain)
         return;
     }
     counter_add_shared(&domain->revocations, 1);
+    const uint64_t price = counter_get(&domain->lease_price);
     counter_set(&domain->lease_price,
-                2 * smaller(counter_get(&domain->lease_price), TOP_LEASE_PRICE / 2));
+                price < top_price ? 2 * price : smaller(price, TOP_LEASE_PRICE));
     struct roster roster = roster_start(domain);
     for (struct record *other; (other = roster_next(&roster)) != NULL;) {
         if (wfe_lease_is_old(other, clock)) {

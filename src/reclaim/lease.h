@@ -23,9 +23,11 @@
 
 enum {
     FIRST_LEASE_PRICE = 64,
-    /* A revocation is then about a tenth of what came before it. At a higher price, a thread that
-     * is preempted between two sections would spend its next time slice on fences. */
-    TOP_LEASE_PRICE = 1 << 12,
+    /* A revocation is then about a hundredth of what came before it. */
+    TOP_LEASE_PRICE = 1 << 15,
+    /* Revocations for age stop here, since they are LEASE_ERAS apart anyway. At a higher price, a
+     * thread that is preempted between two sections would spend its next time slice on fences. */
+    TOP_PRICE_FOR_AGE = 1 << 12,
     /* A thread that begins fewer sections in one era would gain little from a lease on it. */
     LEASE_ENTRIES = 4,
     /* Time for a thread between two sections to come back. All this while, the lease of an
@@ -56,7 +58,8 @@ static inline bool leases_are_stuck(const struct domain *domain)
 
 /* Whether the record's thread is idle, with a lease that still counts on an era before `clock`. */
 bool wfe_lease_is_old(const struct record *other, uint64_t clock);
-/* Ends all such leases. It may make a system call, and keeps errno. Two steps for each thread. */
-void wfe_lease_revoke(struct domain *domain);
+/* Ends all such leases. It may make a system call, and keeps errno. Two steps for each thread.
+ * It doubles the price, if that is below `top_price`. */
+void wfe_lease_revoke(struct domain *domain, uint64_t top_price);
 
 #endif

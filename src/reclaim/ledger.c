@@ -1,8 +1,8 @@
 #include "reclaim/ledger.h"
 
 /* A block goes in before it goes out, and the outs are read first. So the sums can be equal only if
- * no block was in between. Kept: the ins must be read after the outs for every thread, and include
- * each add that has finished. */
+ * no block was in between. Kept: these loads acquire the adds, and must come after a barrier's
+ * change of generation in the one order; see look() in wait/barrier.c. */
 bool wfe_ledger_is_drained(const struct domain *domain, unsigned generation)
 {
     uint64_t left = 0;

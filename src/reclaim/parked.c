@@ -154,6 +154,8 @@ static void tell_witness(const struct cleaner *cleaner, struct parked *list)
     }
 }
 
+/* A reader cannot be seen to leave the present era, so a call that retries marks such a list, and
+ * then advances the clock for it. */
 void wfe_parked_mark_moved(const struct cleaner *cleaner, struct record *record)
 {
     uint64_t left = counter_get(&record->lists_used) & ~counter_get(&record->lists_due);
@@ -163,7 +165,8 @@ void wfe_parked_mark_moved(const struct cleaner *cleaner, struct record *record)
         if (pinner == NOBODY) {
             continue;
         }
-        if (!is_still_pinned(record, list, pinner)) {
+        if ((cleaner->retries && counter_get(&list->key) >= clock_now(record->domain)) ||
+            !is_still_pinned(record, list, pinner)) {
             put_bit(&record->lists_due, lowest_bit(left));
         } else if (cleaner->witness != NULL) {
             tell_witness(cleaner, list);

@@ -17,7 +17,7 @@ static bool fast_path(struct record *self, const volatile void *source, void **v
     for (unsigned tries = INLINE_TRIES; !WFE_HELPING || tries < FAST_PATH_TRIES; tries++) {
         *value = wfe_impl_load_source(source);
         const uint64_t era = clock_now(self->domain);
-        if (era == word_load(&self->handle.reservation[RESERVATION_ERA])) {
+        if (era == own_reservation(self)) {
             return true;
         }
         wfe_impl_publish(&self->handle, era);
@@ -98,21 +98,36 @@ void *wfe_protect_into(struct record *self, const volatile void *source, wfe_slo
                        const void *parent)
 {
     tools_release(slot);
-    if (!self->domain->force_slow_path &&
-        word_load(&self->handle.reservation[RESERVATION_ERA]) == NO_ERA) {
+    if (!self->domain->force_slow_path && own_reservation(self) == NO_ERA) {
         wfe_impl_publish(&self->handle, clock_now(self->domain));
     }
     stay_awake(self);
     void *const value = wfe_get_protected(self, source, (uintptr_t)parent);
-    wfe_impl_set_era(&slot->era, word_load(&self->handle.reservation[RESERVATION_ERA]));
+    wfe_impl_set_era(&slot->era, own_reservation(self));
     tools_acquire(source);
     protect_notify(self);
     return value;
 }
 
+static const uint64_t diverted_clock = WFE_IMPL_DIVERTED;
+
+/* A signal handler that admits old inline code in between is undone, and does so again. Kept: the
+ * compiler fence is for handlers, which must find the paths off before they find the era. */
+void wfe_protect_publish_unseen(struct record *self, uint64_t *place, uint64_t era)
+{
+    const uint64_t *const inline_clock = self->handle.inline_clock;
+    const uint64_t *const protect_clock = self->handle.protect_clock;
+    self->handle.inline_clock = &diverted_clock;
+    self->handle.protect_clock = &diverted_clock;
+    atomic_signal_fence(memory_order_seq_cst);
+    wfe_impl_set_era(place, era);
+    full_fence();
+    self->handle.inline_clock = inline_clock;
+    self->handle.protect_clock = protect_clock;
+}
+
 void wfe_protect_observe(struct record *self, void (*observer)(void *context), void *context)
 {
-    static const uint64_t diverted_clock = WFE_IMPL_DIVERTED;
     const bool diverted = observer != NULL || self->domain->force_slow_path ||
                           domain_provokes(self->domain) || wfe_tools.checked || wfe_tools.races;
     self->after_protect = observer;

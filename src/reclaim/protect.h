@@ -36,6 +36,10 @@ static inline uint64_t slow_path_bound(const struct domain *domain)
     return (uint64_t)domain_record_count(domain) + 1;
 }
 
+/* Stores an era and fences, with the inline paths turned off meanwhile. A signal handler's would
+ * trust the era before the fence, and the loads that follow it may only acquire. */
+void wfe_protect_publish_unseen(struct record *self, uint64_t *place, uint64_t era);
+
 void wfe_protect_admit_old_inline(struct record *self);
 
 /* For a call from an inline path. If today's would not have made it, the caller was compiled with

@@ -47,7 +47,8 @@ void wfe_record_add(struct domain *domain, struct record *record, void *room, un
     }
 }
 
-/* Here and in wfe_record_leave(), the change of the bit pairs with roster_next(). */
+/* Here and in wfe_record_leave(), the change of the bit pairs with roster_next(). Kept: a helper or
+ * a revoker that comes after this thread's first request or lease must find it attached. */
 void wfe_record_enter(struct record *self)
 {
     wfe_protect_observe(self, NULL, NULL);
@@ -63,6 +64,7 @@ void wfe_record_stop_reading(struct record *self)
     wfe_slots_reset(self);
 }
 
+/* Kept: a thread that no longer finds the record must see that its helper's claim has ended. */
 void wfe_record_leave(struct record *self)
 {
     wfe_record_stop_reading(self);

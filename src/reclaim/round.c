@@ -68,11 +68,13 @@ static void enlist(const struct record *record)
     }
 }
 
-void wfe_round_enlist(struct record *record)
+bool wfe_round_enlist(struct record *record)
 {
-    if (counter_get(&record->lists_due) != 0) {
+    const bool has_due = counter_get(&record->lists_due) != 0;
+    if (has_due) {
         enlist(record);
     }
+    return has_due;
 }
 
 /* Whether the record has ready objects that the round must see run. */

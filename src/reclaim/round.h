@@ -18,8 +18,8 @@ void wfe_round_visit(struct cleaner *cleaner);
  * and begins the next round unless this one is still marking. */
 bool wfe_round_pay(struct cleaner *cleaner, struct tally quota);
 
-/* Lets wfe_round_drain() find the record, if it has lists that are due. */
-void wfe_round_enlist(struct record *record);
+/* Lets wfe_round_drain() find the record, if it has lists that are due. Returns whether it has. */
+bool wfe_round_enlist(struct record *record);
 
 /* Settles blocks from the lists that are due until the quota is spent, and gathers ready objects on
  * the way. Returns false if it ran out of lists first. A step for every WORD_BITS records, and for

@@ -20,7 +20,7 @@ struct scan {
     unsigned count;
     uint64_t latest;   /* of the retire eras: an interval that begins after it is of no concern */
     unsigned position; /* of the record that it is reading */
-    unsigned values_from, values_end;
+    uint64_t values;
     bool skips_leases;
     uint64_t clock, lease_age;
     uint64_t previous; /* a thread's slots mostly hold the same era */
@@ -44,11 +44,9 @@ static inline void note_interval(struct scan *scan, uint64_t lower, uint64_t upp
     }
 }
 
-/* Positions come in rising order. */
 static inline void note_value(struct scan *scan)
 {
-    scan->values_from = scan->values_end != 0 ? scan->values_from : scan->position;
-    scan->values_end = scan->position + 1;
+    scan->values |= bit(scan->position % WORD_BITS);
 }
 
 static inline void note_era(struct scan *scan, uint64_t era)
@@ -171,8 +169,7 @@ uint64_t wfe_scan(const struct domain *domain, const uint64_t *retire_eras,
     }
     scan_readers(&scan, domain);
     for (unsigned i = 0; i < count; i++) {
-        verdicts[i].values_from = scan.values_from;
-        verdicts[i].values_end = scan.values_end;
+        verdicts[i].values = scan.values;
     }
     tools_release_heap(); /* another thread may act on these verdicts */
     return scan.lease_age;
@@ -184,7 +181,7 @@ bool wfe_scan_finds_any(const struct record *record)
     struct scan scan = {&ENDLESS, &verdict, 1, ENDLESS, .position = record->position};
     note_record(&scan, record);
     tools_release_heap(); /* later scans do not read the record, and rely on this one */
-    return verdict.key != NO_ERA || scan.values_end != 0;
+    return verdict.key != NO_ERA || scan.values != 0;
 }
 
 struct verdict wfe_scan_reader(const struct record *record, uint64_t retire_era)

@@ -15,12 +15,6 @@
 #include "reclaim/protect.h"
 #include "reclaim/slots.h"
 
-/* Relaxed: only the thread and its signal handlers use these words, or write to them. */
-static uint64_t own_era(const uint64_t *place)
-{
-    return __atomic_load_n(place, __ATOMIC_RELAXED);
-}
-
 /* Kept: the compiler fence is for signal handlers, which must find the flag set before the stores
  * that follow. */
 static void divert_leave(struct record *self, bool diverted)
@@ -73,10 +67,10 @@ void wfe_section_enter_unbounded(struct record *self)
 {
     wake_before_publishing(self);
     const uint64_t era = clock_now(self->domain);
-    if (record_depth(self) == 1) {
+    if (section_depth(self) == 1) {
         end_interrupted_section(self);
         wfe_impl_set_era(&self->handle.lower, NO_ERA);
-        word_store(&self->handle.unbounded, era);
+        wfe_protect_publish_unseen(self, &self->handle.unbounded, era);
         decide_on_lease(self, era);
     } else {
         if (atomic_load_explicit(&self->nested, memory_order_relaxed) == NO_ERA) {
@@ -84,8 +78,8 @@ void wfe_section_enter_unbounded(struct record *self)
             counter_set(&self->nested_by, clock_now(self->domain));
         }
         divert_leave(self, true);
+        full_fence(); /* the caller's loads may be weaker than wfe_read()'s */
     }
-    full_fence(); /* the caller's loads may be weaker than wfe_read()'s */
     protect_notify(self);
 }
 
@@ -103,16 +97,16 @@ static void withdraw(struct record *self)
 
 void wfe_section_leave(struct record *self)
 {
-    if (record_depth(self) == 0) {
+    if (section_depth(self) == 0) {
         withdraw(self);
     }
 }
 
 void wfe_section_drop_lease(struct record *self)
 {
-    if (record_depth(self) != 0) {
+    if (section_depth(self) != 0) {
         divert_leave(self, true);
-    } else if ((own_era(&self->handle.lower) | own_era(&self->handle.unbounded)) != NO_ERA) {
+    } else if ((own_word(&self->handle.lower) | own_word(&self->handle.unbounded)) != NO_ERA) {
         withdraw(self);
     }
 }
@@ -125,17 +119,10 @@ void wfe_section_reset(struct record *self)
     self->earning.in_era = self->earning.fenced = 0;
 }
 
-/* Relaxed: as in own_era(). */
-static bool is_unbounded(const struct record *self)
-{
-    return own_era(&self->handle.unbounded) != NO_ERA ||
-           atomic_load_explicit(&self->nested, memory_order_relaxed) != NO_ERA;
-}
-
 /* With no `lower`, scans ignore `upper`, and raising it only brings reads back inline. */
 static void *read_unbounded(struct record *self, const volatile void *source)
 {
-    if (own_era(&self->handle.lower) == NO_ERA) {
+    if (own_word(&self->handle.lower) == NO_ERA) {
         wfe_impl_set_era(&self->handle.upper, clock_now(self->domain));
     }
     return wfe_impl_load_source(source);
@@ -145,7 +132,7 @@ static void *read_unbounded(struct record *self, const volatile void *source)
 static void *read_bounded(struct record *self, const volatile void *source)
 {
     void *const value = wfe_get_protected(self, source, ANY_PARENT);
-    wfe_impl_set_era(&self->handle.upper, word_load(&self->handle.reservation[RESERVATION_ERA]));
+    wfe_impl_set_era(&self->handle.upper, own_reservation(self));
     divert_leave(self, true);
     wfe_slots_trim_reservation(self);
     return value;
@@ -153,7 +140,7 @@ static void *read_bounded(struct record *self, const volatile void *source)
 
 void *wfe_section_read(struct record *self, const volatile void *source)
 {
-    void *const value = (is_unbounded(self) ? read_unbounded : read_bounded)(self, source);
+    void *const value = (record_is_unbounded(self) ? read_unbounded : read_bounded)(self, source);
     tools_acquire(source);
     protect_notify(self);
     return value;
@@ -161,7 +148,7 @@ void *wfe_section_read(struct record *self, const volatile void *source)
 
 void wfe_section_extend(struct record *self, uint64_t era)
 {
-    const uint64_t lower = own_era(&self->handle.lower);
+    const uint64_t lower = own_word(&self->handle.lower);
     if (lower != NO_ERA && lower != era) {
         divert_leave(self, true);
     }

@@ -64,7 +64,7 @@ static bool any_has(const wfe_slot_t *slots, unsigned count, uint64_t era)
 void wfe_slots_trim_reservation(struct record *self)
 {
     uint64_t *const reservation = &self->handle.reservation[RESERVATION_ERA];
-    const uint64_t era = word_load(reservation);
+    const uint64_t era = own_word(reservation);
     if (!any_has(self->numbered, atomic_load_explicit(&self->slots_used, memory_order_relaxed),
                  era) &&
         !any_has(self->handle.spare, atomic_load_explicit(&self->spare_used, memory_order_relaxed),
@@ -82,7 +82,7 @@ void wfe_slots_clear(struct record *self, wfe_slot_t *slots, unsigned count)
 void wfe_slots_cover(struct record *self, wfe_slot_t *slot)
 {
     const uint64_t era = clock_now(self->domain);
-    if (era != word_load(&self->handle.reservation[RESERVATION_ERA])) {
+    if (era != own_reservation(self)) {
         wfe_impl_publish(&self->handle, era);
         stay_awake(self);
     }
@@ -90,9 +90,10 @@ void wfe_slots_cover(struct record *self, wfe_slot_t *slot)
     wfe_impl_set_era(&slot->era, era);
 }
 
-/* The fence pairs with the one in clock_retire_era(): either the scan sees the address, or the
- * caller's check sees the block unlinked. The release pairs with visit_values(). Kept: a scan may
- * read the new address with the old word, and must then come after the old block's last use. */
+/* The word's store pairs with the fence in clock_retire_era(): either the scan sees the address, or
+ * the caller's check, which is seq_cst too, sees the block unlinked. The release pairs with
+ * visit_values(). Kept: a scan may read the new address with the old word, and must then come after
+ * the old block's last use. */
 void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *pointer)
 {
     const uintptr_t spare = ((uintptr_t)slot - (uintptr_t)self->handle.spare) / sizeof *slot;
@@ -100,9 +101,8 @@ void wfe_slots_protect_value(struct record *self, wfe_slot_t *slot, const void *
         spare < WFE_SPARE_SLOTS ? spare : WFE_SPARE_SLOTS + (size_t)(slot - self->numbered);
     tools_release(slot);
     atomic_store_explicit(&self->values[index], (uintptr_t)pointer, memory_order_release);
-    wfe_impl_set_era(&slot->era, clock_now(self->domain) | BY_VALUE);
+    word_store(&slot->era, clock_now(self->domain) | BY_VALUE);
     wfe_slots_trim_reservation(self);
-    full_fence();
     stay_awake(self);
 }
 
@@ -143,15 +143,14 @@ void wfe_slots_end_destructor(struct record *self)
 
 /* The eras cannot be put back afterwards, since that would go against the arrows in domain.h. So
  * one interval, which scans read after the slots, takes them over for good. An address has no era,
- * so it takes all of them. Kept: the loads have the ordering of the stores, on a path that few
- * programs take. */
+ * so it takes all of them. Relaxed: only this thread writes what it loads. */
 void wfe_slots_interrupt_destructor(struct record *self)
 {
-    uint64_t lower = atomic_load(&self->outer.lower);
-    uint64_t upper = lower != NO_ERA ? atomic_load(&self->outer.upper) : NO_ERA;
-    const unsigned count = atomic_load(&self->slots_used);
+    uint64_t lower = counter_get(&self->outer.lower);
+    uint64_t upper = lower != NO_ERA ? counter_get(&self->outer.upper) : NO_ERA;
+    const unsigned count = atomic_load_explicit(&self->slots_used, memory_order_relaxed);
     for (unsigned i = 0; i < count; i++) {
-        const uint64_t era = word_load(&self->handle.slots[i].era);
+        const uint64_t era = own_word(&self->handle.slots[i].era);
         const bool by_value = (era & BY_VALUE) != 0;
         if (era != NO_ERA) {
             lower = by_value ? NO_ERA + 1 : lower == NO_ERA || era < lower ? era : lower;

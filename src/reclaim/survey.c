@@ -80,14 +80,12 @@ bool wfe_survey_find(const struct cleaner *cleaner, uint64_t era, uint64_t lates
     }
     const uint64_t age = age_of(era, clock);
     const uint64_t positions = get(&survey->ages[age].positions);
-    const uint64_t values = get(&survey->values);
     *verdict = (struct verdict){.key = get(&survey->ages[age].key),
                                 .pin = get(&survey->ages[age].pin),
                                 .clock = clock,
                                 .reader = (unsigned)(positions >> HALF_BITS),
                                 .pinner = (unsigned)positions,
-                                .values_from = (unsigned)(values >> HALF_BITS),
-                                .values_end = (unsigned)values};
+                                .values = get(&survey->values)};
     return counter_get(&survey->state) == state && verdict->key <= era;
 }
 
@@ -112,7 +110,7 @@ void wfe_judge_each(const struct cleaner *cleaner, const uint64_t *eras, struct 
         if (cleaner->self != NULL) {
             wfe_section_drop_lease(cleaner->self);
         }
-        wfe_lease_revoke(domain);
+        wfe_lease_revoke(domain, cleaner->since != NO_ERA ? TOP_LEASE_PRICE : TOP_PRICE_FOR_AGE);
         wfe_scan(domain, eras, verdicts, count);
     }
 }
@@ -127,7 +125,7 @@ static void publish(struct survey *survey, uint64_t clock, const struct verdict 
                                                  memory_order_acquire, memory_order_relaxed)) {
         return;
     }
-    put(&survey->values, join(verdicts[0].values_from, verdicts[0].values_end));
+    put(&survey->values, verdicts[0].values);
     for (unsigned age = 0; age < SURVEY_ERAS; age++) {
         put(&survey->ages[age].key, verdicts[age].key);
         put(&survey->ages[age].pin, verdicts[age].pin);

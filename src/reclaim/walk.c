@@ -46,7 +46,7 @@ uint64_t wfe_walk_start(struct record *self, uint64_t lead)
 /* Relaxed: only this thread writes `nested`. */
 bool wfe_walk_cannot_lapse(const struct record *self, uint64_t era)
 {
-    return word_load(&self->handle.unbounded) != NO_ERA ||
+    return own_word(&self->handle.unbounded) != NO_ERA ||
            (atomic_load_explicit(&self->nested, memory_order_relaxed) != NO_ERA &&
             within_grace(era, counter_get(&self->nested_by)));
 }

@@ -34,7 +34,7 @@ struct cleaner wfe_level_detain(struct record *self, void *block)
 static unsigned own_depth(const struct domain *domain)
 {
     const struct record *const self = own_record(domain);
-    return self != NULL ? record_depth(self) : 0;
+    return self != NULL ? section_depth(self) : 0;
 }
 
 static void call_and_check(void *block)

@@ -15,7 +15,7 @@
 struct barrier {
     struct wait *wait;
     bool awaits[GENERATIONS];
-    uint64_t first_generation;
+    uint64_t looks, first_generation;
     bool caller_in_way;
     /* In the last look. */
     const struct record *culprit;
@@ -60,7 +60,7 @@ static void note_obstacle(const struct obstacle *obstacle, void *context)
 /* The first look has emptied the rings, so each block to wait for is in one generation or the
  * other, and it is enough to see each of them drained once. The generation changes only when the
  * next one is drained, so other barriers that change it three times have seen that for this one.
- * Kept: that argument needs the changes and the looks at the ledgers in one order. */
+ * Kept: that argument needs the changes and the loads of the ledgers in one order. */
 static bool generations_have_passed(struct barrier *barrier)
 {
     struct domain *const domain = &barrier->wait->arena->domain;
@@ -81,16 +81,27 @@ static bool generations_have_passed(struct barrier *barrier)
 }
 
 /* The generation changes before destructors run, since they may take long. Kept: a stale first
- * generation would count changes from before the rings were emptied. */
-static bool look(struct barrier *barrier, bool first)
+ * generation would count changes from before the rings were emptied. And the ledgers' adds only
+ * release, so it takes the fence to show those that this thread has seen to a barrier that makes a
+ * later change. */
+static bool look(struct barrier *barrier)
 {
+    const bool first = barrier->looks++ == 0;
+    /* Up to the second, each starts an era: readers that follow the change of generation get their
+     * own. */
+    const bool retries = barrier->looks > 2;
     struct domain *const domain = &barrier->wait->arena->domain;
-    struct cleaner cleaner = {domain, barrier->wait->self, .gathers = true,
-                              .witness = note_obstacle, .context = barrier};
+    struct cleaner cleaner = {domain,
+                              barrier->wait->self,
+                              .gathers = true,
+                              .retries = retries,
+                              .witness = note_obstacle,
+                              .context = barrier};
     barrier->culprit = NULL;
     barrier->has_searched = false;
     wfe_flush_all(&cleaner);
     if (first) {
+        full_fence();
         barrier->first_generation = atomic_load(&domain->generation);
     }
     const bool passed = generations_have_passed(barrier);
@@ -121,7 +132,7 @@ static int fail_barrier_as_late(const struct barrier *barrier)
 
 static int await_barrier(struct barrier *barrier)
 {
-    for (bool first = true; !look(barrier, first); first = false) {
+    while (!look(barrier)) {
         if (barrier->caller_in_way) {
             return wfe_wait_fail_as_deadlock(barrier->wait, "protects a retired block in a slot");
         }

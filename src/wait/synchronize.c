@@ -35,7 +35,7 @@ static bool readers_have_left(const struct wait *wait, uint64_t era)
     const struct cleaner cleaner = {domain, wait->self, .since = clock_now(domain)};
     struct verdict verdict;
     wfe_judge_each(&cleaner, &era, &verdict, 1);
-    return verdict.key == NO_ERA && (verdict.values_end == 0 || reader_since(domain, era) == NULL);
+    return verdict.key == NO_ERA && (verdict.values == 0 || reader_since(domain, era) == NULL);
 }
 
 /* The readers may have left helpers behind, which still load from their sources. */

@@ -222,6 +222,25 @@ static void a_poll_asks_each_reader_by_value_for_its_own_block(void **state)
     finish_arena(crowd.arena);
 }
 
+static void threads_between_two_readers_by_value_are_not_read(void **state)
+{
+    (void)state;
+    const size_t retires = test_scaled(RETIRES);
+    for (size_t i = 0; i < 2; i++) {
+        gather(MOST_THREADS, 0, READERS[i]);
+        wanted = &work;
+        actor_run(&crowd.threads[0], protect_value, crowd.arena);
+        actor_run(&crowd.threads[MOST_THREADS - 1], protect_value, crowd.arena);
+        work = (struct work){0};
+        for (size_t block = 0; block < retires; block++) {
+            wfe_retire(wfe_arena_malloc(crowd.arena, 24));
+        }
+        assert_in_range(work.records_read, 1, retires / 2 + MOST_THREADS);
+        disperse();
+        finish_arena(crowd.arena);
+    }
+}
+
 static void cover(void *arena)
 {
     wfe_cover(attached(arena), wanted, wfe_slot_at(attached(arena), 0));
@@ -304,6 +323,7 @@ int main(void)
         cmocka_unit_test(a_retire_does_the_same_work_in_any_crowd),
         cmocka_unit_test(a_poll_reads_each_record_a_few_times),
         cmocka_unit_test(a_poll_asks_each_reader_by_value_for_its_own_block),
+        cmocka_unit_test(threads_between_two_readers_by_value_are_not_read),
         cmocka_unit_test(only_the_blocks_of_a_reader_that_moves_are_looked_at_again),
         cmocka_unit_test(a_dormant_thread_counts_again_however_it_reads),
         cmocka_unit_test(an_old_program_gets_its_inline_path_and_is_always_scanned),

@@ -69,7 +69,7 @@ static inline wfe_stats_t test_stats(const wfe_arena_t *arena)
 static inline size_t lease_run(const wfe_arena_t *arena)
 {
     const uint64_t revocations = test_stats(arena).revocations;
-    return 8 + ((size_t)64 << (revocations < 6 ? revocations : 6));
+    return 8 + ((size_t)64 << (revocations < 9 ? revocations : 9));
 }
 #endif
 

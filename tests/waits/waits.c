@@ -161,8 +161,8 @@ static void wait_long(void *argument)
     waiter->done = true;
 }
 
-/* Returns once the wait knows what to wait for. A barrier moves the era on at each look, and a
- * synchronize at its first. No other barrier may be waiting. */
+/* Returns once the wait knows what to wait for. A barrier moves the era on at its first two looks,
+ * and a synchronize at its first. No other barrier may be waiting. */
 static void waiter_start(struct waiter *waiter, wait_fn *wait)
 {
     const uint64_t era = test_stats(arena).era + (wait == wfe_barrier ? 2 : 1);

@@ -213,6 +213,57 @@ static void the_thread_can_tell_whether_it_is_in_a_section(void)
         .name = #check, .test_func = in_each_mode, .initial_state = &(void (*)(void)){check},      \
     }
 
+static void wait_in_vain(void *unused)
+{
+    (void)unused;
+    REQUIRE(wfe_barrier(arena, 200) == ETIMEDOUT);
+}
+
+static void allocate_in_vain(void *pile)
+{
+    for (int i = 0; i < 10 * GRACE; i++) {
+        REQUIRE(wfe_arena_malloc(arena, ((const struct pile *)pile)->size) == NULL);
+    }
+}
+
+/* Such a thread looks again and again, and could wait for ever if each look started an era. */
+static void a_thread_that_waits_for_a_walker_does_not_make_it_lapse(void)
+{
+    job_fn *const waits[] = {wait_in_vain, allocate_in_vain};
+    struct pile pile = {.arena = arena, .size = 4000};
+    pile_fill(&pile);
+    wfe_enter(self);
+    pile_retire(&pile);
+    for (size_t i = 0; i < COUNT_OF(waits); i++) {
+        wfe_walk_t walk = wfe_walk_begin(self);
+        run_on_new_thread(waits[i], &pile);
+        assert_true(steps(&walk));
+    }
+    wfe_leave(self);
+}
+
+/* The limit leaves stress mode little room for a longer grace. */
+static void under_stress_a_walk_that_allocates_between_its_steps_ends(void **state)
+{
+    (void)state;
+    arena = make_arena((wfe_config_t){.limit_bytes = MIB, .flags = WFE_STRESS});
+    self = attached(arena);
+    void *const large = wfe_alloc_block(self, (size_t)8 * KIB);
+    wfe_enter(self);
+    for (int tries = 0, done = 0; done < 10; tries++) {
+        assert_in_range(tries, 0, 100);
+        wfe_walk_t walk = wfe_walk_begin(self);
+        for (done = 0; done < 10 && steps(&walk); done++) {
+            for (int i = 0; i < 100; i++) {
+                wfe_free_block(self, wfe_alloc_block(self, 32));
+            }
+        }
+    }
+    wfe_leave(self);
+    wfe_free(large);
+    finish_arena(arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -224,7 +275,9 @@ int main(void)
         IN_EACH_MODE(a_walk_in_an_unbounded_section_never_lapses),
         IN_EACH_MODE(a_walk_may_begin_late_in_a_section),
         IN_EACH_MODE(a_thread_that_no_longer_walks_pins_only_its_own_eras),
+        IN_EACH_MODE(a_thread_that_waits_for_a_walker_does_not_make_it_lapse),
         IN_EACH_MODE(the_thread_can_tell_whether_it_is_in_a_section),
+        cmocka_unit_test(under_stress_a_walk_that_allocates_between_its_steps_ends),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

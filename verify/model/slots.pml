@@ -105,12 +105,12 @@ inline protect_value(block, slot) {
 #else
     together {
         d_step { let_go(slot); buffer_store(SLOT_VALUE(me, slot), ADDRESS_OF(block)) }
-        store_release(SLOT(me, slot), BY_VALUE);
-        trim_reservation()
+        store_release(SLOT(me, slot), BY_VALUE)
     }
 #ifndef FAULT_NO_VALUE_FENCE
     drained;
 #endif
+    together { trim_reservation() }
 #ifdef DORMANT
     stay_awake()
 #endif

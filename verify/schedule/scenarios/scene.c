@@ -87,7 +87,7 @@ static void *load_by_value(wfe_thread_t *handle)
 {
     void *const pointer = user_load(&scene.root);
     wfe_protect_value(handle, pointer, wfe_slot_at(handle, 0));
-    return user_acquire(&scene.root) == pointer ? pointer : NULL;
+    return user_load(&scene.root) == pointer ? pointer : NULL;
 }
 
 void read_root(struct actor *self)

@@ -323,7 +323,7 @@ static void handle_signal(struct actor *self)
     wfe_enter_unbounded(handle);
     count_if(reader_record()->nested != NO_ERA, EVENT_NESTED);
     actor_wait();
-    const struct reference found = item_refer(user_load(&scene.root));
+    const struct reference found = item_refer(user_acquire(&scene.root));
     actor_wait();
     item_use(found);
     wfe_leave(handle);
@@ -385,6 +385,25 @@ static void race_signal(void)
     scene_close();
 }
 
+/* The root is replaced while the reader enters. Whoever then loads it with a mere acquire, the
+ * reader or a handler that interrupts the rest of the enter, must not find the old item. */
+static void race_signal_fence(void)
+{
+    scene_open((wfe_config_t){0});
+    scene.root = item_make(ITEM_PLAIN);
+    scene.way = IN_UNBOUNDED_SECTION;
+    actor_begin(reader, find_root);
+    pause_anywhere(reader);
+    replace_and_clean_up(item_make(ITEM_PLAIN));
+    pause_anywhere(reader);
+    if (reader->job != NULL) {
+        interrupt_reader(true);
+    }
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
 SCENARIOS({"race-upper", race_upper, DIRECTED, E(PINNED) | E(RECLAIMED)},
           {"race-cover", race_cover, DIRECTED, E(PINNED)},
           {"race-read", race_read, DIRECTED,
@@ -395,4 +414,5 @@ SCENARIOS({"race-upper", race_upper, DIRECTED, E(PINNED) | E(RECLAIMED)},
           {"race-lease", race_lease, DIRECTED, E(PINNED) | E(RECLAIMED) | E(REVOKED) | E(LEASED)},
           {"race-lease-leave", race_lease_leave, DIRECTED, E(RECLAIMED) | E(REVOKED)},
           {"old-lease", old_lease, DIRECTED, E(RECLAIMED)},
-          {"race-signal", race_signal, DIRECTED, E(INTERRUPTED) | E(NESTED) | E(REVOKED)})
+          {"race-signal", race_signal, DIRECTED, E(INTERRUPTED) | E(NESTED) | E(REVOKED)},
+          {"race-signal-fence", race_signal_fence, DIRECTED, E(INTERRUPTED) | E(NESTED)})

@@ -86,7 +86,7 @@ uint64_t bound_protect(struct shape shape)
 
 uint64_t bound_protect_value(struct shape shape)
 {
-    return FIRST_USE_OF_SLOT + 3 + trim_reservation(shape) + 1 + STAY_AWAKE;
+    return FIRST_USE_OF_SLOT + 3 + trim_reservation(shape) + STAY_AWAKE;
 }
 
 uint64_t bound_read(struct shape shape)
@@ -200,7 +200,7 @@ static uint64_t scan_values(struct shape shape)
 
 static uint64_t find_claimed(struct shape shape)
 {
-    return shape.records * scan_values(shape) + helper_claims(shape);
+    return awake_roster(shape) + shape.records * scan_values(shape) + helper_claims(shape);
 }
 
 /* A block's part in making the sieve, and in each comparison. */
@@ -261,7 +261,7 @@ static uint64_t ring_take(struct shape shape)
 
 static uint64_t mark_moved(struct shape shape)
 {
-    return 2 + PARKED_LISTS * (4 + 2 * scan_record(shape));
+    return 2 + PARKED_LISTS * (6 + 2 * scan_record(shape));
 }
 
 static const uint64_t MARK_RIPE = 1 + PARKED_LISTS * (2 + IS_RIPE + 2);
@@ -326,7 +326,8 @@ static const uint64_t SEAL = 2 + RETIRE_ERA + 2;
 /* Without what it takes from other threads. */
 static uint64_t flush(struct shape shape)
 {
-    return STAY_AWAKE + 2 * ring_drain(shape) + SEAL + awake_roster(shape) +
+    const uint64_t has_work = 3;
+    return STAY_AWAKE + 2 * ring_drain(shape) + SEAL + has_work + awake_roster(shape) +
            shape.records * (4 + mark_moved(shape)) + 1 + MARK_RIPE + advance(shape) + 1 + IS_CROWD +
            survey(shape);
 }

@@ -107,7 +107,7 @@ static void spill(struct stack *from, uint64_t retire_era)
     struct cleaner cleaner = {.domain = domain};
     struct verdict verdict;
     wfe_scan(domain, &retire_era, &verdict, 1);
-    verdict.values_end = 0; /* no slot has one of these addresses */
+    verdict.values = 0; /* no slot has one of these addresses */
     set_lists_busy(&verdict, true);
     while (from->count > 0) {
         struct hand hand = {.generation = ledger_generation(domain)};
