@@ -82,6 +82,28 @@ static void a_revocation_comes_after_thousands_of_sections(void **state)
     }
 }
 
+/* As for a thread that is preempted between two sections, time slice after time slice. */
+static void a_lease_that_is_lost_to_age_comes_back_within_a_time_slice(void **state)
+{
+    (void)state;
+    enum {
+        SLICES = 20
+    };
+    struct actor reader;
+    size_t sections = 5000;
+    open_leasing_arena();
+    actor_start(&reader);
+    for (unsigned slice = 1; slice <= SLICES; slice++) {
+        actor_run(&reader, serve_request, &sections);
+        for (const uint64_t end = test_stats(arena).era + 20; test_stats(arena).era < end;) {
+            wfe_retire(wfe_arena_malloc(arena, 24));
+        }
+        assert_int_equal(calls, slice);
+    }
+    actor_stop(&reader);
+    finish_arena(arena);
+}
+
 static void an_arena_without_leases_never_asks_the_kernel(void **state)
 {
     (void)state;
@@ -152,6 +174,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_revocation_comes_after_thousands_of_sections),
+        cmocka_unit_test(a_lease_that_is_lost_to_age_comes_back_within_a_time_slice),
         cmocka_unit_test(an_arena_without_leases_never_asks_the_kernel),
         cmocka_unit_test(only_a_lasting_refusal_ends_leases),
         cmocka_unit_test(retiring_alone_ends_an_idle_thread_s_lease),

@@ -41,13 +41,15 @@ static void attach(struct actor *self)
     }
 }
 
-/* An address that is protected is compared with every block that cleanup looks at. */
+/* An address that passes the sieve is compared with every block that cleanup looks at. This one
+ * always does: it has the bit of NULL, which stands for the argument of a block that is no call. */
 static void use_slots(struct actor *self)
 {
+    const void *const passing = (const void *)(UINT64_C(1) << 46);
     wfe_thread_t *const handle = attached();
     wfe_slot_t *const slots = wfe_slots_take(handle, siege.setting.dear ? VALUE_SLOTS : 2);
     for (unsigned i = 0; siege.setting.dear && i < VALUE_SLOTS; i++) {
-        wfe_protect_value(handle, &siege, &slots[i]);
+        wfe_protect_value(handle, passing, &slots[i]);
     }
     if (!siege.setting.dear) {
         wfe_slots_return(handle, slots, 2);
