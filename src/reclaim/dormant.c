@@ -17,15 +17,16 @@ void wfe_dormant_rouse(const struct record *record)
     }
 }
 
-/* The count, and the compiler fences, are for the thread's own signal handlers. Kept: the fence,
- * because the caller's load of its pointer may only acquire. */
+/* Kept: the count, and the compiler fences, are for the thread's own signal handlers. The store
+ * pairs with a visitor's load. No fence follows: the caller loads its pointer as seq_cst, or fences
+ * itself when it publishes an unbounded section. */
 void wfe_dormant_wake(struct record *self)
 {
     counter_add(&self->wakings, 1);
     atomic_signal_fence(memory_order_seq_cst);
     word_store(&self->handle.drowsy, 0);
     wfe_dormant_rouse(self);
-    full_fence();
+    atomic_signal_fence(memory_order_seq_cst);
     counter_add(&self->wakings, -UINT64_C(1));
 }
 

@@ -123,7 +123,7 @@ static void handle_signal(struct actor *self)
 {
     wfe_thread_t *const handle = &scene.records[self->index]->handle;
     wfe_enter_unbounded(handle);
-    const struct reference found = item_refer(user_load(&scene.root));
+    const struct reference found = item_refer(user_acquire(&scene.root));
     actor_wait();
     item_use(found);
     wfe_leave(handle);
