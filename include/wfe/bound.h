@@ -72,7 +72,8 @@ WFE_API size_t wfe_retired_bound(const wfe_workload_t *workload);
  * the bound allows, and all bookkeeping. Whatever the workload says, it leaves room for
  * destructors, for an alignment of up to 64 that does not exceed the size, and for one of up to 256
  * that does not exceed a quarter of it. It leaves none for blocks that wait because of
- * ::WFE_DEFER_DESTRUCTORS. Fails as wfe_retired_bound(). */
+ * ::WFE_DEFER_DESTRUCTORS. Under a memory checker blocks are larger, and the result differs. Fails
+ * as wfe_retired_bound(). */
 WFE_API size_t wfe_limit_for(const wfe_workload_t *workload);
 
 #ifdef __cplusplus
