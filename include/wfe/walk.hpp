@@ -72,8 +72,8 @@ private:
  * body must begin from a root, and be safe to repeat up to its last wfe::walker::follow().
  * @param reading A section that the calling thread has open. If the thread is in no section of
  * that arena, this throws std::system_error with EINVAL.
- * @param body Takes a `wfe::walker &`. An exception from it ends the walk, unless the walk had
- * lapsed: what the body throws then is dropped, like what it returns.
+ * @param body Takes a `wfe::walker &`. An exception from it ends the walk. But after a lapse, one
+ * that derives from std::exception is dropped like a result, and the body runs again.
  * @return What the last call of @p body returned, by value. */
 template <class Body>
 std::decay_t<std::invoke_result_t<Body &, walker &>> walk(const section &reading, Body &&body)
@@ -95,9 +95,8 @@ std::decay_t<std::invoke_result_t<Body &, walker &>> walk(const section &reading
                 }
             }
 #ifdef __cpp_exceptions
-        } catch (...) {
-            // The unwinding of a cancelled thread is no current exception, and must go on.
-            if (!attempt.has_lapsed() || std::current_exception() == nullptr) {
+        } catch (const std::exception &) { // catching all could abort a thread's cancellation
+            if (!attempt.has_lapsed()) {
                 throw;
             }
         }

@@ -76,11 +76,12 @@ static uint64_t flush(struct cleaner *cleaner, enum reach reach, uint64_t now, b
             has_work |= wfe_round_enlist(record);
         }
     }
-    if (!has_work && !heap_has_marks(&domain->heap)) {
+    if (!has_work) {
         cleaner->since = clock_now(domain);
         return 0;
     }
     wfe_advance(domain, cleaner->self);
+    cleaner->retries = false;
     cleaner->since = clock_now(domain);
     if (is_crowd(domain) || reach == REACH_ALL) {
         wfe_survey(cleaner);

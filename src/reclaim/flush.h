@@ -1,7 +1,7 @@
 /*
  * Flushes, for calls that cannot wait until blocks are ripe. A flush advances the clock and gets
- * new verdicts at once, from one scan, for all that it has come for. It takes a step for each
- * record. Each of these may leave ready objects in the caller's queue.
+ * new verdicts at once, from one scan, for all that it has come for, if that is anything. It takes
+ * a step for each record. Each of these may leave ready objects in the caller's queue.
  */
 #ifndef WFE_RECLAIM_FLUSH_H
 #define WFE_RECLAIM_FLUSH_H

@@ -30,7 +30,7 @@ struct cleaner {
     struct domain *domain;
     struct record *self; /* NULL for a guest */
     bool gathers;        /* it moves others' ready objects to its own queue, to run them */
-    bool retries;        /* it may be one look of very many; see flush() */
+    bool retries;        /* it advances the clock only if it needs to; see flush() */
     uint64_t since;      /* unless NO_ERA, it wants no verdict from before the clock got here */
     uint64_t own_ready;  /* the objects from its own ring that it has put at the queue's front */
     /* Unless NULL, this hears of every obstacle. */

@@ -25,7 +25,7 @@ enum {
     FIRST_LEASE_PRICE = 64,
     /* A revocation is then about a hundredth of what came before it. */
     TOP_LEASE_PRICE = 1 << 15,
-    /* Revocations for age stop here, since they are LEASE_ERAS apart anyway. At a higher price, a
+    /* Revocations for age stop here, since they are mostly LEASE_ERAS apart. At a higher price, a
      * thread that is preempted between two sections would spend its next time slice on fences. */
     TOP_PRICE_FOR_AGE = 1 << 12,
     /* A thread that begins fewer sections in one era would gain little from a lease on it. */

@@ -3,6 +3,7 @@
 #include "heap/marks.h"
 #include "platform/compare.h"
 #include "reclaim/addresses.h"
+#include "reclaim/help.h"
 #include "reclaim/hold.h"
 #include "reclaim/ledger.h"
 #include "reclaim/parked.h"
@@ -203,6 +204,10 @@ static void sweep_block(struct cleaner *cleaner, struct sweep *sweep, void *bloc
     if (has_keeper && wfe_protects_value(cleaner->domain->records[(unsigned)key], block, NO_ERA)) {
         set_aside(cleaner, block, generation, (unsigned)key);
         return;
+    }
+    if (cleaner->retries && !has_keeper && key >= clock_now(cleaner->domain)) {
+        wfe_advance(cleaner->domain, cleaner->self); /* which its flush has left out */
+        cleaner->retries = false;
     }
     sweep->keys[sweep->count] = has_keeper ? NO_ERA : key;
     sweep->generations[sweep->count] = generation;

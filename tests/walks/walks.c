@@ -213,6 +213,11 @@ static void the_thread_can_tell_whether_it_is_in_a_section(void)
         .name = #check, .test_func = in_each_mode, .initial_state = &(void (*)(void)){check},      \
     }
 
+static void keep_by_value(void *block)
+{
+    wfe_protect_value(attached(arena), block, wfe_slot_at(attached(arena), 0));
+}
+
 static void wait_in_vain(void *unused)
 {
     (void)unused;
@@ -231,6 +236,10 @@ static void a_thread_that_waits_for_a_walker_does_not_make_it_lapse(void)
 {
     job_fn *const waits[] = {wait_in_vain, allocate_in_vain};
     struct pile pile = {.arena = arena, .size = 4000};
+    void *const kept = wfe_alloc_block(self, 8);
+    struct actor keeper;
+    reader_start(&keeper, keep_by_value, kept);
+    wfe_retire(kept);
     pile_fill(&pile);
     wfe_enter(self);
     pile_retire(&pile);
@@ -240,6 +249,7 @@ static void a_thread_that_waits_for_a_walker_does_not_make_it_lapse(void)
         assert_true(steps(&walk));
     }
     wfe_leave(self);
+    actor_stop(&keeper);
 }
 
 /* The limit leaves stress mode little room for a longer grace. */

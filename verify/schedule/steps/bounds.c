@@ -280,7 +280,8 @@ static uint64_t drain_in_vain(struct shape shape)
 
 static uint64_t swept_block(struct shape shape)
 {
-    const uint64_t ask_keeper = scan_values(shape) + shape.slots;
+    const uint64_t ask_keeper =
+        scan_values(shape) + shape.slots; /* more than a look at the clock */
     return ask_keeper + parts(bound_scan(shape) + find_claimed(shape), HAND_BLOCKS) +
            settle_block(shape);
 }
@@ -326,7 +327,7 @@ static const uint64_t SEAL = 2 + RETIRE_ERA + 2;
 /* Without what it takes from other threads. */
 static uint64_t flush(struct shape shape)
 {
-    const uint64_t has_work = 3;
+    const uint64_t has_work = 2;
     return STAY_AWAKE + 2 * ring_drain(shape) + SEAL + has_work + awake_roster(shape) +
            shape.records * (4 + mark_moved(shape)) + 1 + MARK_RIPE + advance(shape) + 1 + IS_CROWD +
            survey(shape);
