@@ -96,7 +96,8 @@ __attribute__((noinline)) static void find_and_free(void *block)
         check_block("wfe_free", NULL, block, BLOCK_FREED);
         const struct domain *const domain = domain_of_block(block);
         struct record *const self = own_record(domain);
-        /* With a shortcut the block has no flag. The gate's load pairs as in wfe_free_block(). */
+        /* With a shortcut the block has no flag. The gate's load pairs as in wfe_free_block().
+         * Kept: a stale gate would let a block go that a helper still loads from. */
         if (shortcut_names(shortcut_load(block), shortcut_key(domain->heap.arena_id), block) &&
             word_load(&domain->clock.gate) == 0) {
             wfe_cache_free(self != NULL ? &self->cache : NULL, block);

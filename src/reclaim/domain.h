@@ -289,7 +289,8 @@ static inline bool record_is_unbounded(const struct record *self)
 }
 
 /* The last era that the record's bounded section reaches. Read `lower` first. The loads pair with
- * the stores in section.c and walk.c. */
+ * the stores in section.c and walk.c. Kept: a survey is for other threads' blocks, so only the one
+ * order puts its loads after the fence of their retire_era. */
 static inline uint64_t record_reach(const struct record *record)
 {
     const uint64_t upper = word_load(&record->handle.upper);
@@ -310,6 +311,8 @@ static inline bool ring_has(const struct record *record, uint64_t end)
     return atomic_load(&record->ring.taken) < end;
 }
 
+/* Pairs with the advance's addition. Kept: a retire_era and the start of a survey are both loads of
+ * the clock, and only the one order tells from their values which came first. */
 static inline uint64_t clock_now(const struct domain *domain)
 {
     return word_load(&domain->clock.era);

@@ -37,6 +37,8 @@ static inline uint64_t awake_bit(const struct record *record)
     return bit(record->position % AWAKE_BITS);
 }
 
+/* Kept: the owner's load must follow its publishing in the one order, as the argument above says.
+ */
 static inline bool is_drowsy(const struct record *record)
 {
     return word_load(&record->handle.drowsy) != 0;

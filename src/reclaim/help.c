@@ -24,12 +24,15 @@ void wfe_help_withdraw(struct record *self)
 }
 
 #if WFE_HELPING
+/* These loads pair with the requester's stores. Kept: Lemma 2 bounds a helper's rounds only if it
+ * sees that the request has closed. */
 static bool request_is_open(const struct record *other, uint64_t tag)
 {
     return word_load(&other->request.result[RESULT_ERA]) == PENDING &&
            word_load(&other->handle.reservation[RESERVATION_TAG]) == tag;
 }
 
+/* Kept: a stale era would spoil a CAS, and HANDOVER_TRIES has none to spare for that. */
 static void hand_over(struct record *other, uint64_t era, uint64_t tag)
 {
     uint64_t *const reservation = other->handle.reservation;

@@ -40,7 +40,8 @@ static void post_request(struct record *self, const volatile void *source, uintp
 }
 
 /* Loops until the request has a result: this thread's own or a helper's. At most slow_path_bound()
- * rounds. `era` is the one in the reservation. */
+ * rounds. `era` is the one in the reservation. Kept: the bound needs the loop to see a helper's
+ * answer at once. */
 static void await_result(struct record *self, const volatile void *source, uint64_t era,
                          uint64_t tag)
 {

@@ -154,7 +154,8 @@ void wfe_section_extend(struct record *self, uint64_t era)
     }
 }
 
-/* The block is not retired yet, so the present era lies in its life and needs no second look. */
+/* The block is not retired yet, so the present era lies in its life and needs no second look. The
+ * store is also a fence, since the next wfe_read() trusts an `upper` that is current. */
 void wfe_section_cover(struct record *self)
 {
     word_store(&self->handle.upper, clock_now(self->domain));

@@ -46,7 +46,7 @@ static inline void claim_use(struct arena_claim *claim)
     atomic_fetch_add(&claim->state, CLAIM_USE);
 }
 
-/* The thread must not touch the arena afterwards. Kept: it releases the thread's accesses to the
+/* The thread must not touch the arena afterwards. It releases the thread's accesses to the
  * arena, which the destroyer then frees. */
 static inline void claim_end_use(struct arena_claim *claim)
 {

@@ -404,8 +404,34 @@ static void race_signal_fence(void)
     scene_close();
 }
 
+static void cover_and_read(struct actor *self)
+{
+    void *const block = new_block(sizeof(void *));
+    wfe_cover(attached(), block, NULL);
+    read_root(self);
+    wfe_free(block);
+}
+
+/* Covering raises the section to the present era, so the read after it takes the inline path. */
+static void race_cover_read(void)
+{
+    scene_open((wfe_config_t){0});
+    scene.way = IN_SECTION;
+    actor_do(reader, begin_reading);
+    advance_era(&director);
+    scene.root = item_make(ITEM_PLAIN);
+    actor_begin(reader, cover_and_read);
+    pause_anywhere(reader);
+    replace_and_clean_up(NULL);
+    count_outcome();
+    actor_finish(reader);
+    actor_do(reader, end_reading);
+    scene_close();
+}
+
 SCENARIOS({"race-upper", race_upper, DIRECTED, E(PINNED) | E(RECLAIMED)},
           {"race-cover", race_cover, DIRECTED, E(PINNED)},
+          {"race-cover-read", race_cover_read, DIRECTED, E(PINNED) | E(RECLAIMED)},
           {"race-read", race_read, DIRECTED,
            E(PINNED) | E(RECLAIMED) | E(LATE_LOAD) | E(DEFERRED_CALL)},
           {"race-read-free", race_read_free, DIRECTED, E(PINNED) | E(RECLAIMED) | E(LATE_LOAD)},
