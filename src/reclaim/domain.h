@@ -305,13 +305,15 @@ static inline uint64_t ring_end(const struct record *record)
     return __atomic_load_n(&record->handle.batch_blocks, __ATOMIC_ACQUIRE);
 }
 
-/* Whether any entry before `end` is left. The load pairs with the takers' CAS. */
+/* Whether any entry before `end` is left. The load pairs with the takers' CAS. Kept: a taker's
+ * loads of the entries must not see what the owner then writes over them. That would be load
+ * buffering, which C11 allows and the schedules leave out. */
 static inline bool ring_has(const struct record *record, uint64_t end)
 {
     return atomic_load(&record->ring.taken) < end;
 }
 
-/* Pairs with the advance's addition. Kept: a retire_era and the start of a survey are both loads of
+/* Pairs with the advance's addition. A retire_era and the start of a survey are both loads of
  * the clock, and only the one order tells from their values which came first. */
 static inline uint64_t clock_now(const struct domain *domain)
 {
