@@ -252,6 +252,45 @@ static void a_thread_that_waits_for_a_walker_does_not_make_it_lapse(void)
     actor_stop(&keeper);
 }
 
+static void stall_in_given_slot(void *slot)
+{
+    stall_in_slot(arena, *(const unsigned *)slot);
+}
+
+static void retire_as_guest(void *block)
+{
+    wfe_retire(block);
+}
+
+/* A reader that keeps coming back to the present era would pin such a block for ever. With eight
+ * eras the reader has no list left for it, so it is spilled. */
+static void a_refusal_starts_an_era_for_a_block_that_the_present_one_pins(void **state)
+{
+    (void)state;
+    for (unsigned eras = 1; eras <= 8; eras += 7) {
+        arena = make_arena((wfe_config_t){.limit_bytes = MIB, .max_threads = 2, .slots = 8});
+        self = attached(arena);
+        struct actor reader;
+        struct pile small = {.arena = arena, .size = 24, .most = eras};
+        struct pile pile = {.arena = arena, .size = 4000};
+        reader_start(&reader, job_attach, arena);
+        pile_fill(&small);
+        pile_fill(&pile);
+        for (unsigned slot = 0; slot < eras; slot++) {
+            wfe_cleanup(self);
+            actor_run(&reader, stall_in_given_slot, &slot);
+            run_on_new_thread(retire_as_guest, small.blocks[--small.count]);
+        }
+        const uint64_t era = wfe_era(self);
+        allocate_in_vain(&pile);
+        assert_int_equal(wfe_era(self), era + 1);
+        actor_stop(&reader);
+        pile_free(&small);
+        pile_free(&pile);
+        finish_arena(arena);
+    }
+}
+
 /* The limit leaves stress mode little room for a longer grace. */
 static void under_stress_a_walk_that_allocates_between_its_steps_ends(void **state)
 {
@@ -287,6 +326,7 @@ int main(void)
         IN_EACH_MODE(a_thread_that_no_longer_walks_pins_only_its_own_eras),
         IN_EACH_MODE(a_thread_that_waits_for_a_walker_does_not_make_it_lapse),
         IN_EACH_MODE(the_thread_can_tell_whether_it_is_in_a_section),
+        cmocka_unit_test(a_refusal_starts_an_era_for_a_block_that_the_present_one_pins),
         cmocka_unit_test(under_stress_a_walk_that_allocates_between_its_steps_ends),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
