@@ -178,9 +178,11 @@ static void pass_one(struct actor *self)
     tally.popped += wfe_queue_pop(rig.queue, NULL, 0) == 0;
 }
 
+/* Time passes first, or the cleanup might still find slots filled that have been cleared. */
 static uint64_t blocks_kept(void)
 {
     wfe_stats_t stats;
+    memory_flush_all();
     wfe_cleanup(attached());
     wfe_arena_stats(arena, &stats);
     return stats.live_blocks + stats.retired_blocks;
