@@ -257,11 +257,6 @@ static void stall_in_given_slot(void *slot)
     stall_in_slot(arena, *(const unsigned *)slot);
 }
 
-static void retire_as_guest(void *block)
-{
-    wfe_retire(block);
-}
-
 /* A reader that keeps coming back to the present era would pin such a block for ever. With eight
  * eras the reader has no list left for it, so it is spilled. */
 static void a_refusal_starts_an_era_for_a_block_that_the_present_one_pins(void **state)
@@ -279,7 +274,7 @@ static void a_refusal_starts_an_era_for_a_block_that_the_present_one_pins(void *
         for (unsigned slot = 0; slot < eras; slot++) {
             wfe_cleanup(self);
             actor_run(&reader, stall_in_given_slot, &slot);
-            run_on_new_thread(retire_as_guest, small.blocks[--small.count]);
+            run_on_new_thread(wfe_retire, small.blocks[--small.count]); /* as a guest */
         }
         const uint64_t era = wfe_era(self);
         allocate_in_vain(&pile);
