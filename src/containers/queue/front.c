@@ -13,7 +13,8 @@
 #include "back.h"
 
 /* One pass from `oldest` to the first segment that ends after `index`, which the front must have
- * passed. NULL if the pass met a marked link, and so has to start again.
+ * passed. NULL if the pass met a marked link, and so has to start again. It visits at most
+ * one segment beyond the 2n that begin by `index`, with n threads.
  *
  * Kept: the load of `next` acquires the successor, which the unlinking hands on to other walkers.
  */
@@ -102,6 +103,8 @@ static bool skip(struct segment *last, uint64_t ticket)
     return false;
 }
 
+/* Each pass that goes on has found a segment linked after one that ends by `ticket`. At most 2n do.
+ */
 struct segment *wfe_queue_find(const struct queue_call *call, uint64_t ticket)
 {
     struct segment *segment;
